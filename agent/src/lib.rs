@@ -1,0 +1,1 @@
+//! Controls a switch: P4Runtime, text commands, entry files and packet tests.

@@ -1,0 +1,1 @@
+//! Turns P4_16 source and BMv2 JSON into programs.

@@ -1,0 +1,1 @@
+//! Runs programs on packets: engines, tables, externs, workers and ports.
