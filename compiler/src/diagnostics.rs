@@ -1,0 +1,89 @@
+//! Errors and warnings about a program, and how they are shown.
+
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+
+use crate::source::{Sources, Span};
+
+/// A span longer than this is shown by its first line alone.
+const MAX_LINES_SHOWN: usize = 4;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Diagnostic {
+    pub severity: Severity,
+    pub span: Span,
+    pub message: String,
+    /// Other places that explain this one.
+    pub notes: Vec<(Span, String)>,
+    pub help: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Severity {
+    Error,
+    Warning,
+}
+
+impl Diagnostic {
+    pub fn error(span: Span, message: impl Into<String>) -> Self {
+        Self { severity: Severity::Error, span, message: message.into(), notes: Vec::new(), help: None }
+    }
+
+    pub fn warning(span: Span, message: impl Into<String>) -> Self {
+        Self { severity: Severity::Warning, ..Self::error(span, message) }
+    }
+
+    pub fn note(mut self, span: Span, text: impl Into<String>) -> Self {
+        self.notes.push((span, text.into()));
+        self
+    }
+
+    pub fn help(mut self, text: impl Into<String>) -> Self {
+        self.help = Some(text.into());
+        self
+    }
+
+    /// Suggests the one of `known` that `name` is most likely a misspelling of, if any.
+    pub fn suggest<'a>(self, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
+        let lower = name.to_lowercase();
+        let allowed = name.len().div_ceil(3).min(name.len().saturating_sub(1));
+        let close = known.into_iter().filter(|other| *other != name && other.len().abs_diff(name.len()) <= allowed);
+        let scored = close.map(|other| (strsim::osa_distance(&lower, &other.to_lowercase()), other));
+        match scored.filter(|(distance, _)| *distance <= allowed).min() {
+            Some((_, nearest)) => self.help(format!("did you mean `{nearest}`?")),
+            None => self,
+        }
+    }
+
+    pub fn is_error(&self) -> bool {
+        self.severity == Severity::Error
+    }
+
+    /// The message with `file:line:column`, the source line and a caret; no final line break.
+    pub fn render(&self, sources: &Sources, color: bool) -> String {
+        let level = if self.is_error() { Level::ERROR } else { Level::WARNING };
+        let mut main = level.primary_title(&self.message).element(snippet(sources, self.span));
+        if let Some(help) = &self.help {
+            main = main.element(Level::HELP.message(help));
+        }
+        let expansion = sources.expansions.iter().find(|(used, _)| used.contains(self.span));
+        let from_macro =
+            expansion.map(|(_, name)| (*name, format!("this comes from the macro `{}`", sources.text(*name))));
+        let notes = self.notes.iter().chain(&from_macro);
+        let notes = notes.map(|(span, text)| Level::NOTE.secondary_title(text).element(snippet(sources, *span)));
+        let groups: Vec<Group> = std::iter::once(main).chain(notes).collect();
+        if color { Renderer::styled() } else { Renderer::plain() }.render(&groups)
+    }
+}
+
+fn snippet(sources: &Sources, mut span: Span) -> Snippet<'_, annotate_snippets::Annotation<'_>> {
+    if sources.text(span).lines().nth(MAX_LINES_SHOWN).is_some() {
+        span.end = sources.lines(Span { end: span.start, ..span }).end;
+    }
+    let lines = sources.lines(span);
+    let location = sources.location(span);
+    let marked = (span.start - lines.start) as usize..(span.end - lines.start) as usize;
+    Snippet::source(sources.text(lines))
+        .path(location.file)
+        .line_start(location.line as usize)
+        .annotation(AnnotationKind::Primary.span(marked))
+}

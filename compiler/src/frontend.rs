@@ -1,0 +1,46 @@
+//! The front end as one call: P4 source in, a typed tree and diagnostics out.
+
+use std::path::{Path, PathBuf};
+
+use crate::diagnostics::Diagnostic;
+use crate::source::{Sources, Span};
+use crate::typed;
+
+/// Enough for every pass to recurse through the deepest tree that the parser allows. Only what is used is backed.
+const STACK_BYTES: usize = 256 << 20;
+
+/// What the preprocessor is told.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// Searched before the built-in includes.
+    pub include_dirs: Vec<PathBuf>,
+    /// Each `NAME` or `NAME=VALUE`.
+    pub defines: Vec<String>,
+    /// Reads no file at all: for source that someone else sent.
+    pub builtin_includes_only: bool,
+}
+
+#[derive(Debug)]
+pub struct Checked {
+    /// `None` if any diagnostic is an error.
+    pub program: Option<typed::Program>,
+    pub diagnostics: Vec<Diagnostic>,
+    pub sources: Sources,
+}
+
+/// Checks `text`, which `path` names in diagnostics and whose folder `#include "..."` searches.
+pub fn check(path: &Path, text: &str, _options: &Options) -> Checked {
+    let mut sources = Sources::default();
+    let file = sources.add(path.display().to_string(), text.to_owned().into());
+    let error = Diagnostic::error(Span { file, start: 0, end: 0 }, "P4 source is not supported yet");
+    Checked { program: None, diagnostics: vec![error], sources }
+}
+
+/// Runs a pass that recurses over a syntax tree or a typed tree, on a stack that is deep enough for any.
+pub fn with_deep_stack<T: Send>(pass: impl FnOnce() -> T + Send) -> T {
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, pass);
+        let outcome = thread.expect("the system has room for one more thread").join();
+        outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}

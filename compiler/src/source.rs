@@ -1,0 +1,103 @@
+//! The files of one compilation, and places in them.
+
+use std::borrow::Cow;
+
+/// A range of bytes in one file. What a macro's body produced has the span of the macro's use.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Span {
+    pub file: FileId,
+    pub start: u32,
+    pub end: u32,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct FileId(u32);
+
+impl Span {
+    /// The smallest span that covers both, or `self` if they are in different files.
+    pub fn to(self, other: Span) -> Span {
+        if self.file != other.file {
+            return self;
+        }
+        Span { file: self.file, start: self.start.min(other.start), end: self.end.max(other.end) }
+    }
+
+    pub fn contains(self, other: Span) -> bool {
+        self.file == other.file && self.start <= other.start && other.end <= self.end
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Sources {
+    files: Vec<SourceFile>,
+    /// Each use of a macro in the text, and the name in its definition.
+    pub(crate) expansions: Vec<(Span, Span)>,
+}
+
+#[derive(Debug)]
+pub struct SourceFile {
+    pub name: String,
+    pub text: Cow<'static, str>,
+    line_starts: Vec<u32>,
+    /// What `#line` said: from this line (counted from 0) on, this number and file name.
+    renumberings: Vec<(u32, u32, String)>,
+}
+
+/// A place as people name it: lines and columns count from 1, and `#line` is obeyed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Location<'a> {
+    pub file: &'a str,
+    pub line: u32,
+    pub column: u32,
+}
+
+impl Sources {
+    pub fn add(&mut self, name: String, text: Cow<'static, str>) -> FileId {
+        let breaks = text.match_indices('\n').map(|(offset, _)| offset as u32 + 1);
+        let line_starts = std::iter::once(0).chain(breaks).collect();
+        self.files.push(SourceFile { name, text, line_starts, renumberings: Vec::new() });
+        FileId(self.files.len() as u32 - 1)
+    }
+
+    pub fn file(&self, id: FileId) -> &SourceFile {
+        &self.files[id.0 as usize]
+    }
+
+    pub fn text(&self, span: Span) -> &str {
+        self.file(span.file).text.get(span.start as usize..span.end as usize).unwrap_or_default()
+    }
+
+    pub fn location(&self, span: Span) -> Location<'_> {
+        let file = self.file(span.file);
+        let index = file.line_index(span.start);
+        let before = self.text(Span { start: file.line_starts[index as usize], end: span.start, ..span });
+        let column = before.chars().count() as u32 + 1;
+        match file.renumberings[..file.renumberings.partition_point(|(from, ..)| *from <= index)].last() {
+            Some((from, number, name)) => Location { file: name, line: number.saturating_add(index - from), column },
+            None => Location { file: &file.name, line: index + 1, column },
+        }
+    }
+
+    /// The whole lines that `span` touches, without the last line break.
+    pub fn lines(&self, span: Span) -> Span {
+        let file = self.file(span.file);
+        let start = file.line_starts[file.line_index(span.start) as usize];
+        let next = file.line_starts.get(file.line_index(span.end) as usize + 1);
+        Span { file: span.file, start, end: next.map_or(file.text.len() as u32, |next| next - 1) }
+    }
+
+    /// Makes the line after `directive` line `number` of the file `name`.
+    pub fn renumber(&mut self, directive: Span, number: u32, name: String) {
+        let file = &mut self.files[directive.file.0 as usize];
+        let from = file.line_index(directive.end) + 1;
+        if file.renumberings.last().is_none_or(|(last, ..)| *last < from) {
+            file.renumberings.push((from, number, name));
+        }
+    }
+}
+
+impl SourceFile {
+    fn line_index(&self, offset: u32) -> u32 {
+        self.line_starts.partition_point(|start| *start <= offset) as u32 - 1
+    }
+}
