@@ -1,3 +1,29 @@
 //! The typed form of a P4 program that every other part of p4switch shares.
 
 pub mod text;
+
+pub mod arch;
+mod arena;
+mod bits;
+mod body;
+mod builder;
+mod expr;
+mod externs;
+mod file;
+pub mod limits;
+mod print;
+mod program;
+mod table;
+mod verify;
+
+pub use arch::Architecture;
+pub use arena::*;
+pub use bits::{Bits, words_for};
+pub use body::*;
+pub use builder::BodyBuilder;
+pub use expr::*;
+pub use externs::*;
+pub use file::FileError;
+pub use program::*;
+pub use table::*;
+pub use verify::VerifyError;

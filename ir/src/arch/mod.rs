@@ -1,0 +1,85 @@
+//! The architectures' descriptions: which block plays which part, and the fields through which a program and its
+//! architecture talk. The order of the blocks and the packet paths belong to the drivers in the runtime.
+
+pub mod psa;
+pub mod v1model;
+
+use crate::{BlockId, BlockKind, FieldId};
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, PartialEq, Debug, Serialize, Deserialize)]
+pub enum Architecture {
+    V1Model(Box<v1model::V1Model>),
+    Psa(Box<psa::Psa>),
+}
+
+impl Architecture {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::V1Model(_) => "v1model",
+            Self::Psa(_) => "psa",
+        }
+    }
+
+    /// Each block in pipeline order, with the kind that it must be.
+    pub fn blocks(&self) -> [(BlockId, BlockKind); 6] {
+        use BlockKind::*;
+        match self {
+            Self::V1Model(v1) => [
+                (v1.parser, Parser),
+                (v1.verify_checksum, Control),
+                (v1.ingress, Control),
+                (v1.egress, Control),
+                (v1.compute_checksum, Control),
+                (v1.deparser, Deparser),
+            ],
+            Self::Psa(psa) => [
+                (psa.ingress_parser, Parser),
+                (psa.ingress, Control),
+                (psa.ingress_deparser, Deparser),
+                (psa.egress_parser, Parser),
+                (psa.egress, Control),
+                (psa.egress_deparser, Deparser),
+            ],
+        }
+    }
+
+    /// The fields that the driver reads and writes as numbers. Each is from 1 to 64 bits wide.
+    pub(crate) fn signals(&self) -> Vec<FieldId> {
+        match self {
+            Self::V1Model(v1) => [v1.standard.all(), v1.requests.all()].concat(),
+            Self::Psa(psa) => psa.signals(),
+        }
+    }
+
+    /// The fields that the driver carries from one packet to a copy of it.
+    pub(crate) fn carried(&self) -> Vec<FieldId> {
+        match self {
+            Self::V1Model(v1) => v1.field_lists.concat(),
+            Self::Psa(psa) => psa.carried.all(),
+        }
+    }
+}
+
+/// Declares a struct of named [`FieldId`]s, each with its usual width.
+macro_rules! signals {
+    ($(#[$about:meta])* $name:ident { $($(#[$doc:meta])* $field:ident: $width:literal,)* }) => {
+        $(#[$about])*
+        #[derive(Clone, PartialEq, Debug, serde::Serialize, serde::Deserialize)]
+        pub struct $name {
+            $($(#[$doc])* pub $field: $crate::FieldId,)*
+        }
+
+        impl $name {
+            /// Asks `field` for each member, by its name and its usual width.
+            pub fn bind(mut field: impl FnMut(&'static str, u32) -> $crate::FieldId) -> Self {
+                Self { $($field: field(stringify!($field), $width),)* }
+            }
+
+            pub fn all(&self) -> Vec<$crate::FieldId> {
+                vec![$(self.$field),*]
+            }
+        }
+    };
+}
+use signals;
