@@ -1,1 +1,9 @@
 //! Runs programs on packets: engines, tables, externs, workers and ports.
+
+mod batch;
+mod channel;
+mod drops;
+
+pub use batch::{Batch, Frames};
+pub use channel::Channel;
+pub use drops::{DropReason, Drops};

@@ -1,0 +1,127 @@
+//! The frames that a worker handles together, in one buffer that is reused.
+
+/// Where a frame is in its batch. Compiled code reads and rewrites slots in place.
+#[derive(Clone, Copy, Default, Debug)]
+#[repr(C)]
+pub(crate) struct Slot {
+    pub start: u32,
+    pub length: u32,
+    /// The port that the frame came from, and then the one that it goes to.
+    pub port: u32,
+    /// Set by the engine: what became of the frame.
+    pub fate: u32,
+}
+
+/// Each frame has `headroom` free bytes before it, so that its headers can grow, and the buffer goes on for at least
+/// [`Batch::SLACK`] bytes after it, so that a word can be loaded from its last byte.
+pub struct Batch {
+    slots: Box<[Slot; Self::FRAMES]>,
+    count: usize,
+    buffer: Vec<u8>,
+    used: usize,
+    headroom: usize,
+}
+
+impl Batch {
+    pub const FRAMES: usize = 64;
+    /// The longest frame: an offloaded TCP frame with its headers.
+    pub const LONGEST_FRAME: usize = (1 << 16) + 256;
+    pub(crate) const SLACK: usize = 64;
+    const CACHE_LINE: usize = 64;
+
+    pub fn new(headroom: usize) -> Self {
+        let headroom = headroom.next_multiple_of(Self::CACHE_LINE);
+        Self { slots: Box::new([Slot::default(); Self::FRAMES]), count: 0, buffer: Vec::new(), used: 0, headroom }
+    }
+
+    pub fn len(&self) -> usize {
+        self.count
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.count == 0
+    }
+
+    /// How many more frames fit.
+    pub fn room(&self) -> usize {
+        Self::FRAMES - self.count
+    }
+
+    /// Adds a copy of a frame that arrived on `port`. There must be [`room`](Self::room).
+    #[inline]
+    pub fn push(&mut self, port: u32, frame: &[u8]) {
+        copy_frame(self.push_blank(port, frame.len()), frame);
+    }
+
+    /// Adds a frame for the caller to fill. There must be [`room`](Self::room).
+    #[inline]
+    pub fn push_blank(&mut self, port: u32, length: usize) -> &mut [u8] {
+        let start = self.allocate(length);
+        self.slots[self.count] = Slot { start: start as u32, length: length as u32, port, fate: 0 };
+        self.count += 1;
+        &mut self.buffer[start..start + length]
+    }
+
+    /// Takes back the frame that was added last.
+    pub fn pop(&mut self) {
+        self.count = self.count.saturating_sub(1);
+    }
+
+    pub fn frames(&self) -> Frames<'_> {
+        Frames { buffer: &self.buffer, slots: &self.slots[..self.count] }
+    }
+
+    pub fn clear(&mut self) {
+        self.count = 0;
+        self.used = self.buffer.as_ptr().align_offset(Self::CACHE_LINE);
+    }
+
+    #[inline]
+    fn allocate(&mut self, length: usize) -> usize {
+        let start = self.used + self.headroom;
+        self.used = start + length.next_multiple_of(Self::CACHE_LINE);
+        if self.used + Self::SLACK > self.buffer.len() {
+            self.grow();
+        }
+        start
+    }
+
+    #[cold]
+    fn grow(&mut self) {
+        assert!(self.used < u32::MAX as usize / 2, "the limits on frames and copies keep a batch far smaller");
+        self.buffer.resize((self.used + Self::SLACK).next_power_of_two(), 0);
+    }
+}
+
+/// Frames of one batch, in order.
+#[derive(Clone, Copy)]
+pub struct Frames<'a> {
+    buffer: &'a [u8],
+    slots: &'a [Slot],
+}
+
+impl<'a> Frames<'a> {
+    pub fn len(&self) -> usize {
+        self.slots.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.slots.is_empty()
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &'a [u8]> + use<'a> {
+        let buffer = self.buffer;
+        self.slots.iter().map(move |slot| &buffer[slot.start as usize..][..slot.length as usize])
+    }
+}
+
+/// The smallest frames are the ones that come fastest, and a call to `memcpy` would cost them more than the copy.
+#[inline]
+fn copy_frame(to: &mut [u8], from: &[u8]) {
+    if let length @ 32..=64 = from.len() {
+        to[..32].copy_from_slice(&from[..32]);
+        to[length - 32..length].copy_from_slice(&from[length - 32..]);
+    } else {
+        to.copy_from_slice(from);
+    }
+}
