@@ -3,6 +3,7 @@
 mod batch;
 mod channel;
 mod drops;
+pub mod ports;
 
 pub use batch::{Batch, Frames};
 pub use channel::Channel;
