@@ -1,5 +1,8 @@
 //! The `p4switch` command: a file for each subcommand, which parses flags, calls a library and prints.
 
+mod check;
+mod source_flags;
+
 use clap::{Parser, Subcommand};
 use std::process::ExitCode;
 
@@ -12,11 +15,14 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    Check(check::Args),
+}
 
 /// An error means that the input is at fault. A command that has printed its own verdict returns its status.
 fn run(cli: Cli) -> anyhow::Result<ExitCode> {
     match cli.command {
+        Some(Command::Check(args)) => check::run(args),
         None => Ok(ExitCode::SUCCESS),
     }
 }

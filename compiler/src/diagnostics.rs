@@ -2,6 +2,7 @@
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
+use crate::limits::MAX_DIAGNOSTICS;
 use crate::source::{Sources, Span};
 
 /// A span longer than this is shown by its first line alone.
@@ -73,6 +74,78 @@ impl Diagnostic {
         let groups: Vec<Group> = std::iter::once(main).chain(notes).collect();
         if color { Renderer::styled() } else { Renderer::plain() }.render(&groups)
     }
+}
+
+/// Proof that an error is among the diagnostics, so that whoever gets it need say no more.
+#[derive(Clone, Copy, Debug)]
+pub struct Reported(());
+
+pub type Outcome<T> = Result<T, Reported>;
+
+/// Collects the diagnostics of one run, each once, up to a limit.
+#[derive(Debug, Default)]
+pub struct Diagnostics {
+    list: Vec<Diagnostic>,
+    errors: usize,
+}
+
+impl Diagnostics {
+    pub fn report(&mut self, error: Diagnostic) -> Reported {
+        if !self.is_full() && !self.list.contains(&error) {
+            self.errors += 1;
+            self.list.push(error);
+        }
+        Reported(())
+    }
+
+    pub fn fail<T>(&mut self, span: Span, message: impl Into<String>) -> Outcome<T> {
+        Err(self.report(Diagnostic::error(span, message)))
+    }
+
+    pub fn advise(&mut self, warning: Diagnostic) {
+        if self.list.len() - self.errors < MAX_DIAGNOSTICS && !self.list.contains(&warning) {
+            self.list.push(warning);
+        }
+    }
+
+    pub fn warn(&mut self, span: Span, message: impl Into<String>) {
+        self.advise(Diagnostic::warning(span, message));
+    }
+
+    /// The present, for [`Self::explain_since`].
+    pub fn mark(&self) -> usize {
+        self.list.len()
+    }
+
+    /// Adds a note to each error since `mark`.
+    pub fn explain_since(&mut self, mark: usize, span: Span, text: impl Fn() -> String) {
+        for error in self.list[mark..].iter_mut().filter(|diagnostic| diagnostic.is_error()) {
+            error.notes.push((span, text()));
+        }
+    }
+
+    pub fn has_errors(&self) -> bool {
+        self.errors > 0
+    }
+
+    /// For what fails only because of an error that is already reported.
+    pub fn earlier_error(&self) -> Option<Reported> {
+        self.has_errors().then_some(Reported(()))
+    }
+
+    /// Whether further errors would be dropped.
+    pub fn is_full(&self) -> bool {
+        self.errors >= MAX_DIAGNOSTICS
+    }
+
+    pub fn into_list(self) -> Vec<Diagnostic> {
+        self.list
+    }
+}
+
+/// "1 field", "2 fields".
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
 fn snippet(sources: &Sources, mut span: Span) -> Snippet<'_, annotate_snippets::Annotation<'_>> {

@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::diagnostics::Diagnostic;
-use crate::source::{Sources, Span};
-use crate::typed;
+use crate::diagnostics::{Diagnostic, Diagnostics};
+use crate::source::Sources;
+use crate::{syntax, typed, types};
 
 /// Enough for every pass to recurse through the deepest tree that the parser allows. Only what is used is backed.
 const STACK_BYTES: usize = 256 << 20;
@@ -29,11 +29,14 @@ pub struct Checked {
 }
 
 /// Checks `text`, which `path` names in diagnostics and whose folder `#include "..."` searches.
-pub fn check(path: &Path, text: &str, _options: &Options) -> Checked {
-    let mut sources = Sources::default();
-    let file = sources.add(path.display().to_string(), text.to_owned().into());
-    let error = Diagnostic::error(Span { file, start: 0, end: 0 }, "P4 source is not supported yet");
-    Checked { program: None, diagnostics: vec![error], sources }
+pub fn check(path: &Path, text: &str, options: &Options) -> Checked {
+    with_deep_stack(|| {
+        let (mut sources, mut diagnostics) = (Sources::default(), Diagnostics::default());
+        let syntax = syntax::parse(path, text, options, &mut sources, &mut diagnostics);
+        let program = (!diagnostics.has_errors()).then(|| types::check(&syntax, &mut diagnostics));
+        let program = program.filter(|_| !diagnostics.has_errors());
+        Checked { program, diagnostics: diagnostics.into_list(), sources }
+    })
 }
 
 /// Runs a pass that recurses over a syntax tree or a typed tree, on a stack that is deep enough for any.

@@ -2,5 +2,8 @@
 
 pub mod diagnostics;
 pub mod frontend;
+mod limits;
 pub mod source;
+pub mod syntax;
 pub mod typed;
+mod types;

@@ -156,6 +156,8 @@ pub struct Instance {
     pub name: Name,
     pub span: Span,
     pub annotations: Annotations,
+    /// The construction's type, or for `E() name[N]` an array of it, whose elements are all constructed alike.
+    pub ty: Type,
     pub construction: Construction,
     /// Each abstract method that the initializer defines, and its definition.
     pub methods: Vec<(FunctionId, FunctionId)>,
@@ -244,4 +246,22 @@ pub struct Property {
     pub annotations: Annotations,
     pub is_const: bool,
     pub value: Expr,
+}
+
+impl SelectCase {
+    pub fn matches_all(&self) -> bool {
+        self.keysets.iter().all(|keyset| matches!(keyset, Keyset::Any))
+    }
+}
+
+impl Direction {
+    /// What stands before a parameter's type.
+    pub fn prefix(self) -> &'static str {
+        match self {
+            Direction::Directionless => "",
+            Direction::In => "in ",
+            Direction::Out => "out ",
+            Direction::InOut => "inout ",
+        }
+    }
 }

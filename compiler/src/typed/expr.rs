@@ -2,7 +2,7 @@
 
 use num_bigint::BigInt;
 
-use super::{Construction, FunctionId, InstanceId, Name, Program, Substitution, TableId, Type, ValueSetId, VariableId};
+use super::{Construction, FunctionId, InstanceId, Name, TableId, Type, ValueSetId, VariableId};
 use crate::source::Span;
 
 #[derive(Clone, Debug)]
@@ -137,6 +137,16 @@ pub enum Argument {
     Omitted,
 }
 
+impl Callee {
+    /// What is called, unless it is an `apply`.
+    pub fn function(&self) -> Option<FunctionId> {
+        match self {
+            Callee::Function(id) | Callee::Method(_, id) => Some(*id),
+            Callee::Apply(_) => None,
+        }
+    }
+}
+
 impl Argument {
     pub fn value(&self) -> Option<&Expr> {
         match self {
@@ -156,7 +166,40 @@ pub enum Keyset {
     ValueSet(ValueSetId),
 }
 
+impl BinaryOp {
+    pub fn spelling(self) -> &'static str {
+        use BinaryOp::*;
+        match self {
+            Add => "+",
+            Sub => "-",
+            SaturatingAdd => "|+|",
+            SaturatingSub => "|-|",
+            Mul => "*",
+            Div => "/",
+            Mod => "%",
+            Shl => "<<",
+            Shr => ">>",
+            BitAnd => "&",
+            BitOr => "|",
+            BitXor => "^",
+            Concat => "++",
+            Eq => "==",
+            Ne => "!=",
+            Lt => "<",
+            Le => "<=",
+            Gt => ">",
+            Ge => ">=",
+            And => "&&",
+            Or => "||",
+        }
+    }
+}
+
 impl Expr {
+    pub fn int(value: impl Into<BigInt>, ty: Type, span: Span) -> Self {
+        Self { kind: ExprKind::Int(value.into()), ty, span }
+    }
+
     pub fn as_int(&self) -> Option<&BigInt> {
         match &self.kind {
             ExprKind::Int(value) => Some(value),
@@ -176,18 +219,5 @@ impl Expr {
             ExprKind::String(text) => Some(text),
             _ => None,
         }
-    }
-}
-
-impl Program {
-    /// `expr` with `types` put in for type variables and `values` for the variables that have one, folded again.
-    /// What is known at compile time comes back as `Int`, `Bool`, `String`, `Default` or an `Aggregate` of those.
-    pub fn specialize(
-        &self,
-        expr: &Expr,
-        _types: &Substitution,
-        _values: &dyn Fn(VariableId) -> Option<Expr>,
-    ) -> Result<Expr, crate::diagnostics::Diagnostic> {
-        Err(crate::diagnostics::Diagnostic::error(expr.span, "constant folding is not supported yet"))
     }
 }

@@ -6,8 +6,10 @@
 mod annotation;
 mod decl;
 mod expr;
+mod fold;
 mod stmt;
 mod types;
+mod walk;
 
 pub use annotation::*;
 pub use decl::*;

@@ -40,8 +40,6 @@ pub enum Type {
     Var(TypeVarId),
     /// `_` as a type argument, or a type parameter that only omitted arguments mention.
     DontCare,
-    /// The type of what had an error, or of `...` and `{#}` before their context is known. Never in a checked program.
-    Unknown,
 }
 
 pub type Types = Arc<[Type]>;
@@ -129,6 +127,27 @@ impl Type {
         }
     }
 
+    /// Whether this type, or one that it is written with, is `wanted`.
+    pub fn mentions(&self, wanted: &impl Fn(&Type) -> bool) -> bool {
+        wanted(self) || self.parts().iter().any(|part| part.mentions(wanted))
+    }
+
+    pub fn is_generic(&self) -> bool {
+        self.mentions(&|part| matches!(part, Type::Var(_)))
+    }
+
+    /// The width of `bit<W>` or `int<W>`.
+    pub fn fixed_width(&self) -> Option<u32> {
+        match self {
+            Type::Bit(width) | Type::Signed(width) => Some(*width),
+            _ => None,
+        }
+    }
+
+    pub fn is_numeric(&self) -> bool {
+        matches!(self, Type::Bit(_) | Type::Signed(_) | Type::Integer)
+    }
+
     pub fn map_parts(&self, mut change: impl FnMut(&Type) -> Type) -> Type {
         match self {
             _ if self.parts().is_empty() => self.clone(),
@@ -162,6 +181,11 @@ impl Program {
             Type::Record(id, _) => Some(self[*id].kind),
             _ => None,
         }
+    }
+
+    /// Whether this is a header or a header union.
+    pub fn has_validity(&self, ty: &Type) -> bool {
+        matches!(self.record_kind(ty), Some(RecordKind::Header | RecordKind::Union))
     }
 
     /// The type that holds the values of a `type` or a serializable enum; any other type is its own.
@@ -204,7 +228,7 @@ impl Program {
             Type::Table(id) => format!("table {}", self[*id].name),
             Type::ApplyResult(id) => format!("apply_result({})", self[*id].name),
             Type::Var(id) => self[*id].name.to_string(),
-            Type::DontCare | Type::Unknown => "_".into(),
+            Type::DontCare => "_".into(),
         }
     }
 }

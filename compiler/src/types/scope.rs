@@ -1,0 +1,134 @@
+//! Names in scope.
+
+use foldhash::HashMap;
+
+use super::Checker;
+use crate::diagnostics::{Diagnostic, Outcome};
+use crate::source::Span;
+use crate::syntax::ast::{Ident, Path};
+use crate::typed::{Expr, FunctionId, FunctionKind, InstanceId, Name, TableId, Type, ValueSetId, VariableId};
+
+/// Each name's declaration and meaning, which is an error if the declaration had one.
+pub(super) type Scope = HashMap<Name, (Span, Outcome<Symbol>)>;
+
+#[derive(Clone)]
+pub(super) enum Symbol {
+    /// A generic type is here without arguments.
+    Type(Type),
+    /// With the base that it was written in, which shows in the names of keys.
+    Constant(std::rc::Rc<Expr>, u32),
+    Variable(VariableId),
+    Instance(InstanceId),
+    /// An action, or the overloads of a function.
+    Functions(Vec<FunctionId>),
+    Table(TableId),
+    ValueSet(ValueSetId),
+}
+
+impl Checker<'_> {
+    pub(super) fn scoped<T>(&mut self, check: impl FnOnce(&mut Self) -> T) -> T {
+        self.scopes.push(Scope::default());
+        let outcome = check(self);
+        self.scopes.pop();
+        outcome
+    }
+
+    /// Declares `name` as what `check` gives; until then it is not in scope.
+    pub(super) fn define<T: Clone>(
+        &mut self,
+        name: &Ident,
+        symbol: impl FnOnce(T) -> Symbol,
+        check: impl FnOnce(&mut Self) -> Outcome<T>,
+    ) -> Outcome<T> {
+        self.unfinished.push(name.name.clone());
+        let outcome = check(self);
+        self.unfinished.pop();
+        self.declare(name, outcome.clone().map(symbol))?;
+        outcome
+    }
+
+    pub(super) fn declare(&mut self, name: &Ident, symbol: Outcome<Symbol>) -> Outcome<()> {
+        let innermost = self.scopes.len() - 1;
+        let merged = match (self.scopes[innermost].get(&name.name).cloned(), symbol) {
+            (None, symbol) | (Some((_, symbol @ Err(_))), _) | (_, symbol @ Err(_)) => symbol,
+            (Some((_, Ok(Symbol::Functions(mut overloads)))), Ok(Symbol::Functions(new)))
+                if overloads
+                    .iter()
+                    .chain(&new)
+                    .all(|id| !matches!(self.program[*id].kind, FunctionKind::Action(_))) =>
+            {
+                for function in new {
+                    self.add_overload(&mut overloads, function)?;
+                }
+                Ok(Symbol::Functions(overloads))
+            }
+            (Some((earlier, _)), _) => return self.duplicate(name, earlier),
+        };
+        self.scopes[innermost].insert(name.name.clone(), (name.span, merged));
+        Ok(())
+    }
+
+    pub(super) fn duplicate<T>(&mut self, name: &Ident, earlier: Span) -> Outcome<T> {
+        let error = Diagnostic::error(name.span, format!("`{}` is declared twice", name.name));
+        self.refuse(error.note(earlier, "the first declaration"))
+    }
+
+    pub(super) fn require_distinct<'n>(&mut self, names: impl IntoIterator<Item = &'n Ident>) -> Outcome<()> {
+        let mut seen = HashMap::default();
+        let checked = self.each(names, |checker, name| match seen.insert(&name.name, name.span) {
+            Some(earlier) => checker.duplicate(name, earlier),
+            None => Ok(()),
+        });
+        checked.map(drop)
+    }
+
+    /// What `path` means, without complaint if it means nothing.
+    pub(super) fn find(&self, path: &Path) -> Option<&Outcome<Symbol>> {
+        self.visible(path).find_map(|scope| scope.get(&path.ident.name)).map(|(_, symbol)| symbol)
+    }
+
+    /// `noun` says what was wanted.
+    pub(super) fn lookup(&mut self, path: &Path, noun: &str) -> Outcome<Symbol> {
+        if let Some(symbol) = self.find(path) {
+            return symbol.clone();
+        }
+        let Ident { name, span } = &path.ident;
+        if self.unfinished.contains(name) {
+            return self.fail(*span, format!("`{name}` cannot be used in its own declaration"));
+        }
+        let error = Diagnostic::error(*span, format!("cannot find the {noun} `{name}`"));
+        if self.diagnostics.is_full() {
+            return self.refuse(error);
+        }
+        let error = match &**name {
+            "packet_in" | "packet_out" | "NoAction" | "verify" | "exact" | "ternary" | "lpm" => {
+                error.help("it is declared by `#include <core.p4>`")
+            }
+            _ => error.suggest(name, self.visible(path).flat_map(|scope| scope.keys()).map(|name| &**name)),
+        };
+        self.refuse(error)
+    }
+
+    fn visible(&self, path: &Path) -> impl Iterator<Item = &Scope> {
+        self.scopes[..if path.top_level { 1 } else { self.scopes.len() }].iter().rev()
+    }
+
+    /// Reports that `path` names `symbol` where `wanted` is needed.
+    pub(super) fn misused<T>(&mut self, path: &Path, symbol: &Symbol, wanted: &str) -> Outcome<T> {
+        let found = match symbol {
+            Symbol::Type(_) => "a type",
+            Symbol::Constant(..) => "a constant",
+            Symbol::Variable(_) => "a variable",
+            Symbol::Instance(_) => "an instance",
+            Symbol::Functions(ids) if self.is_action(ids[0]) => "an action",
+            Symbol::Functions(_) => "a function",
+            Symbol::Table(_) => "a table",
+            Symbol::ValueSet(_) => "a value set",
+        };
+        self.fail(path.ident.span, format!("expected {wanted}, but `{}` is {found}", path.ident.name))
+    }
+
+    pub(super) fn is_action(&self, function: FunctionId) -> bool {
+        matches!(self.program[function].kind, FunctionKind::Action(_))
+    }
+}
