@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use crate::diagnostics::{Diagnostic, Diagnostics};
 use crate::source::Sources;
-use crate::{syntax, typed, types};
+use crate::{lint, syntax, typed, types};
 
 /// Enough for every pass to recurse through the deepest tree that the parser allows. Only what is used is backed.
 const STACK_BYTES: usize = 256 << 20;
@@ -35,6 +35,7 @@ pub fn check(path: &Path, text: &str, options: &Options) -> Checked {
         let syntax = syntax::parse(path, text, options, &mut sources, &mut diagnostics);
         let program = (!diagnostics.has_errors()).then(|| types::check(&syntax, &mut diagnostics));
         let program = program.filter(|_| !diagnostics.has_errors());
+        program.iter().for_each(|program| lint::check(program, &mut diagnostics));
         Checked { program, diagnostics: diagnostics.into_list(), sources }
     })
 }

@@ -3,6 +3,7 @@
 pub mod diagnostics;
 pub mod frontend;
 mod limits;
+mod lint;
 pub mod source;
 pub mod syntax;
 pub mod typed;

@@ -21,5 +21,7 @@ pub const MAX_TYPE_DEPTH: usize = 64;
 pub const MAX_TYPE_PARTS: usize = 1 << 16;
 /// Values that uses of constants, default arguments and `...` copy, in all.
 pub const MAX_COPIED_VALUES: usize = 4_000_000;
+/// Functions, methods or blocks of one name.
+pub const MAX_OVERLOADS: usize = 256;
 /// Errors in one run, and warnings likewise.
 pub const MAX_DIAGNOSTICS: usize = 100;

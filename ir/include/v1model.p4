@@ -9,6 +9,10 @@
 #define V1MODEL_VERSION 20180101
 #endif
 
+#if V1MODEL_VERSION < 20180101
+#error V1MODEL_VERSION is a date, and the first version is 20180101
+#endif
+
 const bit<32> __v1model_version = V1MODEL_VERSION;
 
 // A `selector` key is not matched: it feeds the hash of the table's action_selector.

@@ -159,7 +159,7 @@ pub struct Instance {
     /// The construction's type, or for `E() name[N]` an array of it, whose elements are all constructed alike.
     pub ty: Type,
     pub construction: Construction,
-    /// Each abstract method that the initializer defines, and its definition.
+    /// Each abstract method that the initializer defines, and its definition, which may lack last `@optional` parameters.
     pub methods: Vec<(FunctionId, FunctionId)>,
     /// The instances that the initializer declares.
     pub instances: Vec<InstanceId>,
@@ -251,6 +251,19 @@ pub struct Property {
 impl SelectCase {
     pub fn matches_all(&self) -> bool {
         self.keysets.iter().all(|keyset| matches!(keyset, Keyset::Any))
+    }
+}
+
+impl Block {
+    /// Whether this is a parser or control type, which others implement and which has no instances of its own.
+    pub fn is_interface(&self) -> bool {
+        matches!(self.body, BlockBody::None) && self.kind != BlockKind::Package
+    }
+}
+
+impl Variable {
+    pub fn may_be_omitted(&self) -> bool {
+        self.default.is_some() || self.annotations.has("optional")
     }
 }
 

@@ -167,6 +167,12 @@ pub enum Keyset {
 }
 
 impl BinaryOp {
+    /// Whether the low bits of the result depend only on as many low bits of the operands.
+    pub fn is_modular(self) -> bool {
+        use BinaryOp::*;
+        matches!(self, Add | Sub | Mul | BitAnd | BitOr | BitXor)
+    }
+
     pub fn spelling(self) -> &'static str {
         use BinaryOp::*;
         match self {

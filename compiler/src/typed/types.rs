@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use num_bigint::BigInt;
 
-use super::{Annotations, BlockId, EnumId, ExternId, Name, NewTypeId, Program, RecordId, TableId, TypeVarId};
+use super::{
+    Annotations, BlockId, EnumId, ExternId, Name, NewTypeId, Program, RecordId, TableId, TypeVarId, VariableId,
+};
 use crate::source::Span;
 
 /// A `typedef` is only another spelling, so it leaves no trace here: equal types compare equal.
@@ -181,6 +183,11 @@ impl Program {
             Type::Record(id, _) => Some(self[*id].kind),
             _ => None,
         }
+    }
+
+    /// The parameters of a parser's or control's `apply`. Empty for other types.
+    pub fn apply_params(&self, ty: &Type) -> &[VariableId] {
+        if let Type::Block(id, _) = ty { &self[*id].params } else { &[] }
     }
 
     /// Whether this is a header or a header union.

@@ -41,6 +41,7 @@ impl Checker<'_> {
                 Some("one number")
             }
             _ if WITH_NOTHING.contains(&name) && !written.tokens.is_empty() => Some("no arguments"),
+            "pkginfo" | "platform_property" if args.is_empty() => Some("arguments of the form `key = value`"),
             "match" if !is_one(&|ty| *ty == Type::MatchKind) => Some("one match kind"),
             _ => None,
         };

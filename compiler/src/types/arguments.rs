@@ -7,7 +7,11 @@ use super::inference::Inference;
 use crate::diagnostics::{Diagnostic, Outcome, count};
 use crate::source::Span;
 use crate::syntax::ast;
-use crate::typed::{Argument, Direction, FunctionId, FunctionKind, Name, Substitution, Type, TypeVarId, VariableId};
+use crate::typed::{
+    Argument, BlockId, Direction, FunctionId, FunctionKind, Name, Substitution, Type, TypeVarId, VariableId,
+};
+
+const MAX_CANDIDATES_SHOWN: usize = 4;
 
 /// Anything that takes arguments.
 pub(super) struct Callable {
@@ -46,28 +50,33 @@ impl Checker<'_> {
         Callable { result: function.result.clone(), type_params: function.type_params.clone(), ..plain }
     }
 
+    pub(super) fn block_constructor(&self, id: BlockId) -> Callable {
+        let block = &self.program[id];
+        Callable::new(&block.name, block.span, Owner::Constructor(block.kind), &block.constructor_params)
+    }
+
     /// P4 tells overloads apart by the number and the names of the arguments, never by their types.
-    pub(super) fn choose_overload(
+    pub(super) fn choose_overload<Id: Copy>(
         &mut self,
-        overloads: &[FunctionId],
+        overloads: &[Id],
+        callable: fn(&Self, Id) -> Callable,
         args: &[ast::Argument],
         span: Span,
-    ) -> Outcome<FunctionId> {
+    ) -> Outcome<Id> {
         if let [only] = overloads {
             return Ok(*only);
         }
         self.require_all_named_or_none(args)?;
-        let fitting: Vec<_> =
-            overloads.iter().filter(|id| self.pair(&self.callable(**id), args, span).is_ok()).collect();
-        let name = &self.program[overloads[0]].name;
+        let fitting: Vec<Id> =
+            overloads.iter().copied().filter(|id| self.pair(&callable(self, *id), args, span).is_ok()).collect();
+        let name = callable(self, overloads[0]).name;
         let (message, shown) = match fitting[..] {
-            [only] => return Ok(*only),
-            [] => (format!("no `{name}` takes these {}", count(args.len(), "argument")), overloads.iter().collect()),
-            _ => (format!("more than one `{name}` takes these arguments"), fitting),
+            [only] => return Ok(only),
+            [] => (format!("no `{name}` can be called with these arguments"), overloads),
+            _ => (format!("more than one `{name}` can be called with these arguments"), &fitting[..]),
         };
-        let error = Diagnostic::error(span, message);
-        let error = shown.iter().take(4).fold(error, |error, id| error.note(self.program[**id].span, "a candidate"));
-        self.refuse(error)
+        let candidates = shown.iter().take(MAX_CANDIDATES_SHOWN).map(|id| callable(self, *id).span);
+        self.refuse(candidates.fold(Diagnostic::error(span, message), |error, span| error.note(span, "a candidate")))
     }
 
     pub(super) fn require_all_named_or_none(&mut self, args: &[ast::Argument]) -> Outcome<()> {
@@ -97,7 +106,7 @@ impl Checker<'_> {
         }
         let unpaired = params.iter().zip(&pairing).filter(|(_, arg)| arg.is_none());
         let mut unpaired = unpaired.map(|(param, _)| &self.program[*param]);
-        match unpaired.find(|param| param.default.is_none() && !param.annotations.has("optional")) {
+        match unpaired.find(|param| !param.may_be_omitted()) {
             Some(param) => Err(error(span, format!("`{name}` needs an argument for its parameter `{}`", param.name))),
             None => Ok(pairing),
         }
@@ -124,33 +133,39 @@ impl Checker<'_> {
         let result = callable.receiver_types.apply(&callable.result);
 
         let mut inference = Inference::new(&callable.type_params, type_args);
-        let operands = self.each(0..pairing.len(), |checker, param| {
-            let operand = match pairing[param] {
-                Some(arg) if matches!(args[arg].value.kind, ast::ExprKind::DontCare) => return Ok(None),
-                Some(arg) => checker.operand(&args[arg].value, Some(&inference.so_far(&declared[param])))?,
-                None => match checker.program[callable.params[param]].default.clone() {
-                    Some(default) => Operand::Typed(checker.copy_value(&default, span)?),
-                    None => return Ok(None),
-                },
-            };
-            checker.infer_from_operand(&mut inference, &declared[param], &operand);
+        let operands = self.each(pairing.iter().zip(&declared), |checker, (arg, ty)| {
+            let written =
+                arg.map(|arg| &args[arg].value).filter(|value| !matches!(value.kind, ast::ExprKind::DontCare));
+            let Some(written) = written else { return Ok(None) };
+            let operand = checker.operand(written, Some(&inference.so_far(ty)))?;
+            checker.infer_from_operand(&mut inference, ty, &operand);
             Ok(Some(operand))
         })?;
+        for (ty, operand) in declared.iter().zip(&operands).filter_map(|(ty, operand)| Some((ty, operand.as_ref()?))) {
+            self.infer_from_settled(&mut inference, ty, operand)?;
+        }
         if let Some(expected) = expected {
             self.infer(&mut inference, &result, expected);
         }
-        let given = declared.iter().zip(&operands).filter_map(|(ty, operand)| Some((ty, operand.as_ref()?)));
-        for (ty, operand) in given {
-            self.infer_from_settled(&mut inference, ty, operand)?;
+        for ((param, ty), _) in callable.params.iter().zip(&declared).zip(&pairing).filter(|(_, arg)| arg.is_none()) {
+            self.infer_from_omitted(&mut inference, ty, &self.program[*param]);
         }
-        let omitted: Vec<&Type> =
-            declared.iter().zip(&pairing).filter(|(_, arg)| arg.is_none()).map(|(ty, _)| ty).collect();
-        let type_args = self.conclude(inference, callable, &omitted, span)?;
+        let type_args = self.conclude(inference, callable, span)?;
         let types = Substitution::new(&callable.type_params, &type_args);
 
-        let passed = self.each(operands.into_iter().enumerate(), |checker, (param, operand)| {
-            let written = pairing[param].map(|arg| args[arg].value.span);
-            checker.pass(callable, callable.params[param], types.apply(&declared[param]), operand, written)
+        let passed = self.each(operands.into_iter().enumerate(), |checker, (position, operand)| {
+            let (param, ty) = (callable.params[position], types.apply(&declared[position]));
+            match (pairing[position], &checker.program[param].default) {
+                (Some(arg), _) => checker.pass(callable, param, ty, operand, args[arg].value.span),
+                (None, None) => Ok(Argument::Omitted),
+                (None, Some(default)) => {
+                    let types = Substitution([&callable.receiver_types.0[..], &types.0].concat());
+                    let default = checker.program.specialize(default, &types, &|_| None);
+                    let default = default.or_else(|error| checker.refuse(error))?;
+                    let default = checker.copy_value(&default, span)?;
+                    checker.pass(callable, param, ty, Some(Operand::Typed(default)), span)
+                }
+            }
         })?;
         let result = types.apply(&result);
         self.require_well_formed(&result, span)?;
@@ -159,17 +174,22 @@ impl Checker<'_> {
         Ok(Passed { type_args, args: passed, order, result })
     }
 
-    /// One argument. Without an operand it is `_` if it is `written` somewhere, and otherwise omitted.
+    /// One argument, which is `_` if it has no operand.
     fn pass(
         &mut self,
         callable: &Callable,
         param: VariableId,
         ty: Type,
         operand: Option<Operand>,
-        written: Option<Span>,
+        span: Span,
     ) -> Outcome<Argument> {
         let direction = self.program[param].direction.unwrap_or(Direction::In);
-        let Some(span) = written.or(operand.as_ref().map(Operand::span)) else { return Ok(Argument::Omitted) };
+        if ty == Type::DontCare {
+            return self.fail(
+                span,
+                format!("the type of the parameter `{}` is unknown: `_` stands for it", self.program[param].name),
+            );
+        }
         self.require_well_formed(&ty, span)?;
         if let Some(problem) = self.parameter_problem(&ty, direction, callable.owner) {
             return self.refuse(Diagnostic::error(span, problem).note(self.program[param].span, "the parameter"));

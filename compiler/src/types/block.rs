@@ -21,8 +21,8 @@ impl Checker<'_> {
             BlockKind::Package => (&[][..], &signature.params),
             _ => (&signature.params[..], &written.constructor_params),
         };
-        let has_body = !matches!(written.body, ast::BlockBody::None);
-        let params = self.parameters(params, Owner::Apply { has_body });
+
+        let params = self.parameters(params, Owner::Apply);
         let constructor_params = self.parameters(constructor_params, Owner::Constructor(*kind));
         let block = Block {
             name: signature.name.name.clone(),
@@ -37,11 +37,10 @@ impl Checker<'_> {
         };
         let id = block.add_to(&mut self.program);
 
-        // The locals share the scope of the parameters.
-        let outer = self.context.clone();
-        (self.context.block, self.context.place) = (Some(id), Place::Locals);
-        self.block_body(id, written);
-        self.context = outer;
+        self.within(Place::Locals, |checker| {
+            checker.context.block = Some(id);
+            checker.block_body(id, written);
+        });
         params.and(constructor_params).map(|_| Type::Block(id, [].into()))
     }
 
@@ -97,7 +96,7 @@ impl Checker<'_> {
             }
             Some(ast::Transition::Goto(target)) => Transition::Goto(self.target(target, targets)?),
             Some(ast::Transition::Select { keys, cases, span }) => {
-                let (ty, keys) = self.select_keys(keys, *span)?;
+                let (ty, keys) = self.select_keys(keys)?;
                 let cases = self.each(cases, |checker, (keyset, target)| {
                     let (keysets, span) = (checker.keysets(keyset, &ty), keyset.span.to(target.span));
                     Ok(SelectCase { target: checker.target(target, targets)?, keysets: keysets?, span })

@@ -57,6 +57,10 @@ impl Checker<'_> {
         match &callee.kind {
             ast::ExprKind::Path(path) => match self.lookup(path, "action or function")? {
                 Symbol::Functions(overloads) => self.call_function(&overloads, None, &site).map(Called::Value),
+                Symbol::Blocks(overloads) => {
+                    let ty = self.choose_block(&overloads, args, span)?;
+                    self.constructor_call(&ty, args, span, expected).map(Called::Value)
+                }
                 other => self.misused(path, &other, "an action or a function"),
             },
             ast::ExprKind::Member(base, name) => self.call_member(base, name, &site),
@@ -67,7 +71,10 @@ impl Checker<'_> {
     fn call_member(&mut self, base: &ast::Expr, name: &Ident, site: &CallSite) -> Outcome<Called> {
         let method = &*name.name;
         let receiver = match self.as_type(base)? {
-            None => self.expression(base)?,
+            None => self.within(self.context.place.clone(), |checker| {
+                checker.context.unevaluated |= SIZE_METHODS.contains(&method);
+                checker.expression(base)
+            })?,
             Some(ty) if SIZE_METHODS.contains(&method) && !self.lacks_arguments(&ty) => {
                 return self.size_of(ty, name, site).map(Called::Value);
             }
@@ -148,7 +155,7 @@ impl Checker<'_> {
     fn apply_block(&mut self, receiver: Expr, site: &CallSite) -> Outcome<Expr> {
         let Type::Block(id, type_args) = &receiver.ty else { unreachable!("the caller saw a block") };
         let block = &self.program[*id];
-        let mut callable = Callable::new(&block.name, block.span, Owner::Apply { has_body: false }, &block.params);
+        let mut callable = Callable::new(&block.name, block.span, Owner::Apply, &block.params);
         callable.receiver_types = Substitution::new(&block.type_params, type_args);
         match block.kind {
             BlockKind::Parser => self.allow(self.context.place == Place::State, site.span, "applying a parser")?,
@@ -158,7 +165,7 @@ impl Checker<'_> {
     }
 
     fn call_function(&mut self, overloads: &[FunctionId], receiver: Option<Expr>, site: &CallSite) -> Outcome<Expr> {
-        let id = self.choose_overload(overloads, site.args, site.span)?;
+        let id = self.choose_overload(overloads, Self::callable, site.args, site.span)?;
         let function = &self.program[id];
         if let Some(why) = function.annotations.argument("deprecated").and_then(Expr::as_str) {
             let warning = Diagnostic::warning(site.span, format!("`{}` is deprecated", function.name));

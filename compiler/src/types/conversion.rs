@@ -36,8 +36,9 @@ impl Checker<'_> {
             return Ok(value);
         }
         let converts = match value.ty {
-            Type::Integer => ty.fixed_width().is_some(),
+            Type::Integer => self.takes_ints(ty),
             Type::Enum(id) => self.program[id].underlying.as_ref() == Some(ty),
+            Type::Bit(_) | Type::Signed(_) => *ty == Type::Integer && self.is_known(&value),
             _ => false,
         };
         if !converts {
@@ -49,10 +50,15 @@ impl Checker<'_> {
         self.change_type(value, ty)
     }
 
+    /// The specification wants a cast to a `type`, but p4c does not, and programs rely on that.
+    pub(super) fn takes_ints(&self, ty: &Type) -> bool {
+        !matches!(ty, Type::Enum(_)) && self.program.representation(ty).fixed_width().is_some()
+    }
+
     /// Writing -1 for all ones, or the bits of a negative number, is no mistake.
     fn warn_of_lost_bits(&mut self, number: &BigInt, ty: &Type, span: Span) {
         let magnitude = if number.is_negative() { !number } else { number.clone() };
-        if magnitude.bits() > ty.fixed_width().map_or(u64::MAX, u64::from) {
+        if magnitude.bits() > self.program.representation(ty).fixed_width().map_or(u64::MAX, u64::from) {
             let kept = self.program.truncate(number.clone(), ty);
             self.diagnostics.warn(span, format!("this number does not fit {}, and becomes {kept}", self.show(ty)));
         }
@@ -60,16 +66,36 @@ impl Checker<'_> {
 
     /// A cast that is known to be allowed.
     pub(super) fn change_type(&mut self, value: Expr, ty: &Type) -> Outcome<Expr> {
+        if value.ty == *ty {
+            return Ok(value);
+        }
+        if value.ty == Type::Integer && !self.is_known(&value) {
+            return self.give_width(value, ty);
+        }
         let span = value.span;
-        let kind = match value.kind {
-            _ if value.ty == *ty => return Ok(value),
-            ExprKind::Conditional(condition, then, otherwise) if value.ty == Type::Integer => {
+        self.build(ExprKind::Cast(Box::new(value)), ty.clone(), span)
+    }
+
+    /// Converts an `int` that is not known at compile time, such as `(c ? 1 : 2) + 3`, by converting its operands.
+    /// That is exact for the operators whose low bits depend on low bits alone.
+    fn give_width(&mut self, value: Expr, ty: &Type) -> Outcome<Expr> {
+        let kind = match (value.kind, ty.fixed_width()) {
+            (ExprKind::Conditional(condition, then, otherwise), _) => {
                 let (then, otherwise) = (self.change_type(*then, ty)?, self.change_type(*otherwise, ty)?);
                 ExprKind::Conditional(condition, Box::new(then), Box::new(otherwise))
             }
-            _ => ExprKind::Cast(Box::new(value)),
+            (ExprKind::Binary(op, left, right), Some(_)) if op.is_modular() => {
+                ExprKind::Binary(op, Box::new(self.change_type(*left, ty)?), Box::new(self.change_type(*right, ty)?))
+            }
+            (ExprKind::Cast(sized), Some(width)) => {
+                let resized =
+                    if matches!(sized.ty, Type::Signed(_)) { Type::Signed(width.max(1)) } else { Type::Bit(width) };
+                let resized = self.change_type(*sized, &resized)?;
+                return self.change_type(resized, ty);
+            }
+            _ => return self.unknown_int(value.span),
         };
-        self.build(kind, ty.clone(), span)
+        self.build(kind, ty.clone(), value.span)
     }
 
     /// A serializable enum as its number; anything else as it is.
@@ -200,9 +226,7 @@ impl Checker<'_> {
             }
             return self.refuse(error);
         }
-        let cast = self.change_type(Expr { span, ..value }, ty)?;
-        self.require_sized_or_known(&cast)?;
-        Ok(cast)
+        self.change_type(Expr { span, ..value }, ty)
     }
 
     fn can_cast(&self, from: &Type, to: &Type) -> bool {

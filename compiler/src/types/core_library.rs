@@ -1,7 +1,7 @@
 //! What the specification asks of calls into `core.p4`, beyond what their declarations can say.
 
 use super::Checker;
-use crate::diagnostics::Outcome;
+use crate::diagnostics::{Diagnostic, Outcome};
 use crate::source::Span;
 use crate::typed::{Call, Callee, Expr, ExprKind, FunctionKind, RecordKind, Type};
 
@@ -19,7 +19,7 @@ impl Checker<'_> {
             }
             _ => return Ok(expr),
         };
-        let has_varbit = |ty| self.holds(ty, &|part| matches!(part, Type::Varbit(_)));
+        let has_varbit = |ty: &Type| self.holds(ty, &|part| matches!(part, Type::Varbit(_)));
         let problem = match (&*object, &*name, &call.type_args[..]) {
             ("", "static_assert", _) => return self.static_assert(call, span).map(|known| known.unwrap_or(expr)),
             ("", "verify", _) if !self.in_parser() => {
@@ -27,6 +27,12 @@ impl Checker<'_> {
             }
             (_, _, [Type::Var(_)]) => None,
             ("packet_in", "extract", [ty]) if !self.is_header(ty) => Some(("`extract` takes a header", ty)),
+            ("packet_in", "extract", [ty])
+                if self.program.member_types(ty).iter().filter(|field| has_varbit(field)).count() > 1 =>
+            {
+                let error = Diagnostic::error(span, "`extract` can fill only one `varbit` field");
+                return self.refuse(error.note(self.declared_at(ty).unwrap_or(span), "this header has more"));
+            }
             ("packet_in", "extract", [ty]) => match (has_varbit(ty), call.args.len()) {
                 (true, 1) => Some(("`extract` without a length takes a header of fixed size", ty)),
                 (false, 2) => Some(("`extract` with a length takes a header with a `varbit` field", ty)),

@@ -1,5 +1,6 @@
 //! The entries that a table is declared with, and their priorities.
 
+use foldhash::HashMap;
 use num_bigint::BigInt;
 use num_traits::{One, ToPrimitive, Zero};
 
@@ -16,8 +17,9 @@ impl Checker<'_> {
     pub(super) fn entries(&mut self, property: &ast::Property, table: &Table) -> Outcome<Entries> {
         let span = property.name.span;
         let PropertyValue::Entries(written) = &property.value else { return self.fail(span, "expected entries") };
-        if table.keys.is_empty() {
-            return self.fail(span, "a table without a key cannot have entries");
+        if table.keys.is_empty() && !written.is_empty() {
+            let error = Diagnostic::error(span, "a table without a key cannot have entries");
+            return self.refuse(error.note(table.span, "this table has no key"));
         }
         let key_type = Type::Tuple(table.keys.iter().map(|key| key.expr.ty.clone()).collect());
         let mut entries = self.each(written, |checker, entry| {
@@ -39,6 +41,9 @@ impl Checker<'_> {
                 span: entry.span,
             })
         })?;
+        if table.keys.iter().all(|key| &*key.match_kind == "exact") {
+            self.require_distinct_keys(&entries)?;
+        }
         if let Some(prioritized) = entries.iter().find(|entry| entry.priority.is_some()) {
             if property.is_const {
                 return self.fail(prioritized.span, "`const entries` take their priorities from their order");
@@ -53,7 +58,7 @@ impl Checker<'_> {
         Ok(Entries { is_const: property.is_const, annotations: self.annotations(&property.annotations), entries })
     }
 
-    /// Whether the key's match kind can express the key set. Kinds beyond those of `core.p4` are the architecture's.
+    /// The rules that the language has for an entry's key. A target may have more.
     fn check_match(&mut self, keyset: &Keyset, key: &Key, span: Span) -> Outcome<()> {
         let parts: &[&Expr] = match keyset {
             Keyset::Any => &[],
@@ -66,16 +71,31 @@ impl Checker<'_> {
         self.each(parts, |checker, part| checker.require_known(part, "an entry's key"))?;
         let width = self.program.representation(&key.expr.ty).fixed_width().unwrap_or_default();
         let ignored = |mask: &Expr| Some(self.program.truncate(!mask.as_int()?.clone(), &Type::Bit(width)));
-        let wanted = match (&*key.match_kind, keyset) {
-            ("exact", Keyset::Mask { mask, .. }) if ignored(mask).is_some_and(|bits| !bits.is_zero()) => "one value",
-            ("exact", Keyset::Range { .. }) => "one value",
-            ("lpm", Keyset::Mask { mask, .. }) if ignored(mask).is_some_and(|bits| !is_suffix(&bits)) => "a prefix",
-            ("lpm", Keyset::Range { .. }) => "a prefix",
-            _ => return Ok(()),
+        let is_prefix = match keyset {
+            Keyset::Mask { mask, .. } => ignored(mask).is_none_or(|bits| is_suffix(&bits)),
+            other => !matches!(other, Keyset::Range { .. }),
         };
-        let error =
-            Diagnostic::error(parts[0].span.to(parts[1].span), format!("an `{}` key matches {wanted}", key.match_kind));
-        self.refuse(error.note(key.expr.span, "the key"))
+        if &*key.match_kind == "lpm" && !is_prefix {
+            let error =
+                Diagnostic::error(parts[0].span.to(parts[1].span), "an `lpm` key matches a prefix: ones, then zeros");
+            return self.refuse(error.note(key.expr.span, "the key"));
+        }
+        Ok(())
+    }
+
+    /// Nothing could decide between two entries with the same exact keys.
+    fn require_distinct_keys(&mut self, entries: &[Entry]) -> Outcome<()> {
+        let mut seen = HashMap::default();
+        let exact = |keyset: &Keyset| match keyset {
+            Keyset::Value(value) => value.as_int().cloned().or(value.as_bool().map(BigInt::from)),
+            _ => None,
+        };
+        let checked = self.each(entries, |checker, entry| {
+            let key: Option<Vec<BigInt>> = entry.keysets.iter().map(exact).collect();
+            let Some(earlier) = key.and_then(|key| seen.insert(key, entry.span)) else { return Ok(()) };
+            checker.refuse(Diagnostic::error(entry.span, "two entries have this key").note(earlier, "the other one"))
+        });
+        checked.map(drop)
     }
 
     /// Gives each entry without a priority the one after its predecessor's.

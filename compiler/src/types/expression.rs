@@ -8,7 +8,7 @@ use crate::diagnostics::{Diagnostic, Outcome};
 use crate::limits::MAX_COPIED_VALUES;
 use crate::source::Span;
 use crate::syntax::ast::{self, ExprKind as Kind, Ident, Number, Path, Width};
-use crate::typed::{Direction, Expr, ExprKind, StackMember, Type};
+use crate::typed::{Direction, Expr, ExprKind, FunctionId, FunctionKind, StackMember, Type};
 
 /// An expression whose type may still depend on where it stands.
 #[derive(Clone)]
@@ -182,15 +182,22 @@ impl Checker<'_> {
     /// Makes an expression, folded if it can be.
     pub(super) fn build(&mut self, kind: ExprKind, ty: Type, span: Span) -> Outcome<Expr> {
         let mut expr = Expr { kind, ty, span };
-        self.program.fold(&mut expr).or_else(|error| self.refuse(error))?;
-        Ok(expr)
+        match self.program.fold(&mut expr) {
+            Err(error) if !self.context.unevaluated => self.refuse(error),
+            _ => Ok(expr),
+        }
     }
 
     /// Whether the value is fixed once every block is instantiated and every action has its data.
     pub(super) fn is_known(&self, expr: &Expr) -> bool {
         !expr.any(&mut |part| match &part.kind {
             ExprKind::Variable(id) => self.program[*id].direction != Some(Direction::Directionless),
-            ExprKind::Call(_) => !matches!(part.ty, Type::Extern(..)),
+            ExprKind::Call(call) => {
+                let is_pure_extern = |id: FunctionId| {
+                    self.program[id].kind == FunctionKind::ExternFunction && self.program[id].annotations.has("pure")
+                };
+                !matches!(part.ty, Type::Extern(..)) && !call.callee.function().is_some_and(is_pure_extern)
+            }
             ExprKind::Apply(_) | ExprKind::Hit(_) => true,
             _ => false,
         })
@@ -205,7 +212,11 @@ impl Checker<'_> {
         if expr.ty != Type::Integer || self.is_known(expr) {
             return Ok(());
         }
-        let error = Diagnostic::error(expr.span, "an `int` must be known at compile time");
+        self.unknown_int(expr.span)
+    }
+
+    pub(super) fn unknown_int<T>(&mut self, span: Span) -> Outcome<T> {
+        let error = Diagnostic::error(span, "an `int` must be known at compile time");
         self.refuse(error.help("give the numbers a width, as in `8w1`"))
     }
 

@@ -1,20 +1,23 @@
 //! Functions, actions and externs, and the parameters of everything that has them.
 
+use foldhash::{HashMap, HashSet};
+
 use super::scope::Symbol;
 use super::{Checker, Place};
-use crate::diagnostics::{Diagnostic, Outcome};
+use crate::diagnostics::{Diagnostic, Outcome, Severity};
+use crate::limits::MAX_OVERLOADS;
 use crate::source::Span;
 use crate::syntax::ast::{self, Ident, Signature};
 use crate::typed::{
-    Annotations, BlockKind, Direction, Expr, Extern, Function, FunctionId, FunctionKind, Stmt, StmtKind, Type,
-    Variable, VariableId,
+    Annotations, BlockBody, BlockKind, Direction, Expr, Extern, Function, FunctionId, FunctionKind, Name, Stmt,
+    StmtKind, Type, Variable, VariableId,
 };
 
 /// What a list of parameters belongs to.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Owner {
     Function(FunctionKind),
-    Apply { has_body: bool },
+    Apply,
     Constructor(BlockKind),
 }
 
@@ -87,15 +90,25 @@ impl Checker<'_> {
         if let Some(problem) = self.parameter_problem(&ty, written.direction, owner) {
             return self.fail(written.ty.span.to(span), problem);
         }
+        if matches!(ty, Type::Block(id, _) if !matches!(self.program[id].body, BlockBody::None)) {
+            let error = Diagnostic::error(
+                written.ty.span,
+                format!("{} has a body, so it is no type for a parameter", self.show(&ty)),
+            );
+            return self.refuse(error.help("declare a type with the same parameters and no body"));
+        }
         if let Some(optional) = annotations.get("optional") {
             let has_body = matches!(
                 owner,
                 Owner::Function(FunctionKind::Action(_) | FunctionKind::Function)
-                    | Owner::Apply { has_body: true }
                     | Owner::Constructor(BlockKind::Parser | BlockKind::Control)
             );
             if has_body || written.default.is_some() {
-                let why = if has_body { "of something written in P4" } else { "with a default value" };
+                let why = if has_body {
+                    "of an action, a function or a constructor written in P4"
+                } else {
+                    "with a default value"
+                };
                 return self.fail(optional.span, format!("a parameter {why} cannot be `@optional`"));
             }
         }
@@ -129,7 +142,7 @@ impl Checker<'_> {
             (Type::Block(id, _), Owner::Constructor(kind)) => {
                 [BlockKind::Package, self.program[*id].kind].contains(&kind)
             }
-            (Type::Block(id, _), _) => is_constructor && self.program[*id].kind != BlockKind::Package,
+            (Type::Block(..), _) => false,
             (Type::String | Type::List(_), _) => true,
             (_, Owner::Function(FunctionKind::Action(_))) => false,
             _ => true,
@@ -157,12 +170,12 @@ impl Checker<'_> {
         self.declare(name, Ok(Symbol::Type(Type::Extern(id, [].into()))))?;
         let checked = self.scoped(|checker| {
             checker.program[id].type_params = checker.declare_type_params(type_params)?;
-            let mut declared = Vec::new();
-            checker.each(methods, |checker, method| {
-                let method = checker.method(method, name)?;
-                checker.add_overload(&mut declared, method)
+            let mut overloads: HashMap<Name, Vec<FunctionId>> = HashMap::default();
+            checker.program[id].methods = checker.each(methods, |checker, written| {
+                let method = checker.method(written, name)?;
+                checker.add_overload(overloads.entry(written.signature.name.name.clone()).or_default(), method)?;
+                Ok(method)
             })?;
-            checker.program[id].methods = declared;
             Ok(())
         });
         checked.or_else(|error| self.declare(name, Err(error)))
@@ -181,20 +194,30 @@ impl Checker<'_> {
         self.function(annotations, kind, &method.signature, None)
     }
 
-    /// Functions of one name must differ in the number or the names of their parameters.
+    /// Adds to the functions of one name.
     pub(super) fn add_overload(&mut self, overloads: &mut Vec<FunctionId>, id: FunctionId) -> Outcome<()> {
-        let program = &self.program;
-        let new = &program[id];
-        let has_name = |param: &VariableId| new.params.iter().any(|own| program[*own].name == program[*param].name);
-        let mut others = overloads.iter().map(|other| &program[*other]).filter(|other| other.name == new.name);
-        if let Some(twin) =
-            others.find(|other| other.params.len() == new.params.len() && other.params.iter().all(has_name))
-        {
-            let error = Diagnostic::error(new.span, format!("`{}` is declared twice with these parameters", new.name));
-            return self.refuse(error.note(twin.span, "the first declaration"));
+        let new = &self.program[id];
+        if overloads.len() >= MAX_OVERLOADS {
+            return self.fail(new.span, format!("`{}` has more than the limit of {MAX_OVERLOADS} overloads", new.name));
+        }
+        let mut others = overloads.iter().map(|other| &self.program[*other]);
+        if let Some(twin) = others.find(|other| self.have_same_names(&other.params, &new.params)) {
+            let message =
+                format!("no call can tell this `{}` from another: their parameters have the same names", new.name);
+            let error = Diagnostic::error(new.span, message).note(twin.span, "the other one");
+            if !matches!(new.kind, FunctionKind::Function | FunctionKind::ExternFunction) {
+                return self.refuse(error);
+            }
+            // p4c takes such functions as long as nothing calls them.
+            self.diagnostics.advise(Diagnostic { severity: Severity::Warning, ..error });
         }
         overloads.push(id);
         Ok(())
+    }
+
+    pub(super) fn have_same_names(&self, first: &[VariableId], second: &[VariableId]) -> bool {
+        let names = |params: &[VariableId]| params.iter().map(|id| &self.program[*id].name).collect::<HashSet<_>>();
+        first.len() == second.len() && names(first) == names(second)
     }
 }
 

@@ -8,7 +8,7 @@ use super::arguments::Callable;
 use super::expression::Operand;
 use crate::diagnostics::{Diagnostic, Outcome};
 use crate::source::Span;
-use crate::typed::{BlockBody, BlockKind, Substitution, Type, TypeVarId, Variable};
+use crate::typed::{Substitution, Type, TypeVarId, Variable};
 
 pub(super) struct Inference(Vec<Unknown>);
 
@@ -16,7 +16,7 @@ struct Unknown {
     var: TypeVarId,
     /// `DontCare` until it is known.
     ty: Type,
-    /// The program says `_` for it, so it may stay unknown.
+    /// It may stay unknown, as when the program says `_` for it.
     waived: bool,
 }
 
@@ -98,6 +98,10 @@ impl Checker<'_> {
             let error = Diagnostic::error(value.span, "cannot infer a width for this number");
             return self.refuse(error.help("write one, as in `32w5`, or give the type arguments"));
         }
+        if value.ty.mentions(&|part| matches!(part, Type::Record(id, _) if self.program[*id].name.is_empty())) {
+            let error = Diagnostic::error(value.span, "cannot infer which struct this is");
+            return self.refuse(error.help("put a cast before it, or give the type arguments"));
+        }
         self.infer(inference, declared, &value.ty);
         Ok(())
     }
@@ -121,17 +125,23 @@ impl Checker<'_> {
         }
     }
 
-    /// The type arguments. One that the types of `omitted` arguments mention may stay unknown.
-    pub(super) fn conclude(
-        &mut self,
-        inference: Inference,
-        callable: &Callable,
-        omitted: &[&Type],
-        span: Span,
-    ) -> Outcome<Vec<Type>> {
+    /// Learns from a parameter's default value. The types of an `@optional` one that is left out may stay unknown.
+    pub(super) fn infer_from_omitted(&self, inference: &mut Inference, declared: &Type, param: &Variable) {
+        match &param.default {
+            Some(default) if default.ty.is_generic() => {}
+            Some(default) => self.infer(inference, declared, &default.ty),
+            None => {
+                for unknown in &mut inference.0 {
+                    unknown.waived |= declared.mentions(&|part| *part == Type::Var(unknown.var));
+                }
+            }
+        }
+    }
+
+    /// The type arguments.
+    pub(super) fn conclude(&mut self, inference: Inference, callable: &Callable, span: Span) -> Outcome<Vec<Type>> {
         self.each(inference.0, |checker, Unknown { var, ty, waived }| {
-            let is_omitted = omitted.iter().any(|ty| ty.mentions(&|part| *part == Type::Var(var)));
-            if ty == Type::DontCare && !waived && !is_omitted {
+            if ty == Type::DontCare && !waived {
                 let var = &checker.program[var];
                 let error =
                     Diagnostic::error(span, format!("cannot infer the type `{}` of `{}`", var.name, callable.name));
@@ -160,8 +170,7 @@ impl Checker<'_> {
     pub(super) fn block_difference(&self, wanted: &Type, given: &Type) -> Option<(Span, String)> {
         let (Type::Block(wanted_id, _), Type::Block(given_id, _)) = (wanted, given) else { return None };
         let (wanted_block, block) = (&self.program[*wanted_id], &self.program[*given_id]);
-        let is_interface = matches!(wanted_block.body, BlockBody::None) && wanted_block.kind != BlockKind::Package;
-        if block.kind != wanted_block.kind || !is_interface {
+        if block.kind != wanted_block.kind || !wanted_block.is_interface() {
             return Some((block.span, "it is declared here".into()));
         }
         let (wanted, given) = (self.apply_params(wanted), self.apply_params(given));
@@ -173,13 +182,13 @@ impl Checker<'_> {
                 (Some(a), Some(b)) if a.0.direction != b.0.direction || !self.matches(&a.1, &b.1) => {
                     return Some((b.0.span, format!("this parameter is {}, where {} is expected", spell(b), spell(a))));
                 }
-                (Some(missing), None) if !missing.0.annotations.has("optional") => {
+                (Some(missing), None) if !missing.0.may_be_omitted() => {
                     return Some((
                         block.span,
                         format!("it lacks the parameter `{}`, {}", missing.0.name, spell(missing)),
                     ));
                 }
-                (None, Some((extra, _))) if extra.default.is_none() => {
+                (None, Some((extra, _))) if !extra.may_be_omitted() => {
                     return Some((extra.span, "this parameter is not expected".into()));
                 }
                 _ => {}

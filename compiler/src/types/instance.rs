@@ -1,15 +1,13 @@
 //! Instantiations and constructor calls.
 
-use super::arguments::Callable;
-use super::function::Owner;
 use super::resolve::with_arguments;
 use super::scope::Symbol;
 use super::{Checker, Place};
 use crate::diagnostics::{Diagnostic, Outcome};
 use crate::source::Span;
-use crate::syntax::ast::{self, Declaration, DeclarationKind};
+use crate::syntax::ast::{self, Declaration, DeclarationKind, TypeKind};
 use crate::typed::{
-    Annotations, BlockBody, BlockKind, Construction, Expr, ExprKind, FunctionId, FunctionKind, Instance, InstanceId,
+    Annotations, BlockId, BlockKind, Construction, Expr, ExprKind, FunctionId, FunctionKind, Instance, InstanceId,
     Local, Substitution, Type, VariableId,
 };
 
@@ -17,7 +15,7 @@ impl Checker<'_> {
     pub(super) fn instance(&mut self, annotations: Annotations, written: &ast::Instance) -> Outcome<InstanceId> {
         let span = written.name.span;
         let id = self.define(&written.name, Symbol::Instance, |checker| {
-            let generic = checker.resolve_or_generic(&written.ty)?;
+            let generic = checker.instantiated_type(written)?;
             if let Type::Block(block, _) = generic {
                 checker.allow_instance_of(checker.program[block].kind, written.ty.span)?;
             }
@@ -51,6 +49,20 @@ impl Checker<'_> {
             return self.refuse(error.note(method.span, "it is declared here"));
         }
         Ok(id)
+    }
+
+    fn instantiated_type(&mut self, written: &ast::Instance) -> Outcome<Type> {
+        if let TypeKind::Named(path, type_args) = &written.ty.kind
+            && let Some(Ok(Symbol::Blocks(overloads))) = self.find(path).cloned()
+        {
+            let chosen = self.choose_block(&overloads, &written.args, written.ty.span)?;
+            return type_args.as_ref().map_or(Ok(chosen.clone()), |args| self.specialized(&chosen, path, args));
+        }
+        self.resolve_or_generic(&written.ty)
+    }
+
+    pub(super) fn choose_block(&mut self, overloads: &[BlockId], args: &[ast::Argument], span: Span) -> Outcome<Type> {
+        Ok(Type::Block(self.choose_overload(overloads, Self::block_constructor, args, span)?, [].into()))
     }
 
     fn allow_instance_of(&mut self, kind: BlockKind, span: Span) -> Outcome<()> {
@@ -93,7 +105,10 @@ impl Checker<'_> {
             declared.direction == defined.direction && types.apply(&declared.ty) == defined.ty
         };
         let agrees = declared.type_params.len() == defined.type_params.len()
-            && declared.params.len() == defined.params.len()
+            && declared
+                .params
+                .get(defined.params.len()..)
+                .is_some_and(|rest| rest.iter().all(|param| program[*param].may_be_omitted()))
             && declared.params.iter().zip(&defined.params).all(same_param)
             && types.apply(&declared.result) == defined.result;
         if !agrees {
@@ -114,7 +129,7 @@ impl Checker<'_> {
         expected: Option<&Type>,
     ) -> Outcome<Expr> {
         let at_compile_time = matches!(self.context.place, Place::TopLevel | Place::Locals | Place::Initializer);
-        self.allow(at_compile_time, span, "a constructor call")?;
+        self.allow(at_compile_time || matches!(generic, Type::Extern(..)), span, "a constructor call")?;
         if self.abstract_methods(generic).iter().any(|method| !self.program[*method].annotations.has("optional")) {
             let message = format!("{} has abstract methods, so each instance needs a declaration", self.show(generic));
             return self.fail(span, message);
@@ -151,16 +166,15 @@ impl Checker<'_> {
                 if constructors.is_empty() {
                     return self.fail(span, format!("{} has no constructor", self.show(generic)));
                 }
-                let chosen = *constructor.insert(self.choose_overload(&constructors, args, span)?);
+                let chosen = *constructor.insert(self.choose_overload(&constructors, Self::callable, args, span)?);
                 self.callable(chosen)
             }
             Type::Block(id, _) => {
-                let block = &self.program[id];
-                if matches!(block.body, BlockBody::None) && block.kind != BlockKind::Package {
+                if self.program[id].is_interface() {
                     return self
                         .fail(span, format!("{} is only a type: it has no body to instantiate", self.show(generic)));
                 }
-                Callable::new(&block.name, block.span, Owner::Constructor(block.kind), &block.constructor_params)
+                self.block_constructor(id)
             }
             _ => return self.fail(span, format!("{} cannot be instantiated", self.show(generic))),
         };
@@ -175,7 +189,9 @@ impl Checker<'_> {
             Some((_, Ok(Symbol::Instance(main)))) if self.is_block(&self.program[main].ty, BlockKind::Package) => {
                 self.program.main = Some(main);
             }
-            Some((span, Ok(_))) => _ = self.fail::<()>(span, "`main` must be an instance of a package"),
+            Some((span, Ok(Symbol::Type(_) | Symbol::Instance(_)))) => {
+                _ = self.fail::<()>(span, "`main` must be an instance of a package")
+            }
             _ => {}
         }
     }

@@ -10,7 +10,7 @@ use crate::typed::{Expr, ExprKind, Keyset, RecordKind, Type, ValueSetId};
 
 impl Checker<'_> {
     /// The keys as one tuple type, and flattened into scalars.
-    pub(super) fn select_keys(&mut self, written: &[ast::Expr], span: Span) -> Outcome<(Type, Vec<Expr>)> {
+    pub(super) fn select_keys(&mut self, written: &[ast::Expr]) -> Outcome<(Type, Vec<Expr>)> {
         let mut scalars = Vec::new();
         let types = self.each(written, |checker, key| {
             let key = checker.expression(key)?;
@@ -23,9 +23,7 @@ impl Checker<'_> {
             checker.flatten(key, &mut scalars)?;
             Ok(ty)
         })?;
-        if written.is_empty() {
-            return self.fail(span, "`select` needs something to match");
-        }
+
         Ok((Type::Tuple(types.into()), scalars))
     }
 
@@ -116,7 +114,7 @@ impl Checker<'_> {
     }
 
     /// A value that a key of type `ty` is compared with.
-    pub(super) fn key_value(&mut self, written: &ast::Expr, ty: &Type) -> Outcome<Expr> {
+    fn key_value(&mut self, written: &ast::Expr, ty: &Type) -> Outcome<Expr> {
         let operand = self.operand(written, Some(ty))?;
         let number = self.program.representation(ty).clone();
         match operand {

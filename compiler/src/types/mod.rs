@@ -18,6 +18,7 @@ mod instance;
 mod key_name;
 mod keyset;
 mod member;
+mod names;
 mod operator;
 mod resolve;
 mod scope;
@@ -54,6 +55,8 @@ struct Context {
     block: Option<BlockId>,
     place: Place,
     in_loop: bool,
+    /// In an expression of which only the type matters.
+    unevaluated: bool,
     /// Inside an instance's initializer: that instance's type.
     this: Option<Type>,
 }
@@ -91,6 +94,7 @@ pub fn check(syntax: &ast::Program, diagnostics: &mut Diagnostics) -> Program {
         }
     }
     checker.find_main();
+    checker.check_absolute_names();
     checker.program
 }
 

@@ -28,13 +28,15 @@ impl Checker<'_> {
 
     pub(super) fn binary(&mut self, op: BinaryOp, left: Operand, right: Operand, span: Span) -> Outcome<Expr> {
         let (left, right, ty) = self.binary_operands(op, left, right, span)?;
-        self.require_sized_or_known(&left)?;
-        self.require_sized_or_known(&right)?;
+        if !op.is_modular() {
+            self.require_sized_or_known(&left)?;
+            self.require_sized_or_known(&right)?;
+        }
         self.build(ExprKind::Binary(op, Box::new(left), Box::new(right)), ty, span)
     }
 
     /// The operands as `op` takes them, and the type of its result.
-    pub(super) fn binary_operands(
+    fn binary_operands(
         &mut self,
         op: BinaryOp,
         left: Operand,
@@ -51,7 +53,8 @@ impl Checker<'_> {
             return Ok((left, right, Type::Bool));
         }
         if let And | Or = op {
-            return Ok((self.convert(left, &Type::Bool)?, self.convert(right, &Type::Bool)?, Type::Bool));
+            let (left, right) = (self.settle(left)?, self.settle(right)?);
+            return Ok((self.convert_value(left, &Type::Bool)?, self.convert_value(right, &Type::Bool)?, Type::Bool));
         }
 
         let (left, right) = (self.settle(left)?, self.settle(right)?);
@@ -154,7 +157,7 @@ impl Checker<'_> {
         }
         let (left, right) = (self.without_enum(left)?, self.without_enum(right)?);
         let ty = match (&left.ty, &right.ty) {
-            (Type::Integer, sized) | (sized, Type::Integer) if sized.fixed_width().is_some() => sized.clone(),
+            (Type::Integer, sized) | (sized, Type::Integer) if self.takes_ints(sized) => sized.clone(),
             (left, right) if left == right => left.clone(),
             (left, right) => {
                 let (left, right) = (self.show(left), self.show(right));

@@ -8,6 +8,7 @@ use super::Checker;
 use super::scope::Symbol;
 use crate::diagnostics::{Diagnostic, Outcome, count};
 use crate::limits::{MAX_ARRAY_SIZE, MAX_WIDTH};
+use crate::source::Span;
 use crate::syntax::ast::{self, Ident, Path, TypeKind, TypeRef};
 use crate::typed::{Type, TypeVar, TypeVarId};
 
@@ -26,6 +27,10 @@ impl Checker<'_> {
         let ty = match &written.kind {
             TypeKind::Void => Type::Void,
             TypeKind::Bool => Type::Bool,
+            TypeKind::Error if self.program.errors.is_empty() => {
+                let error = Diagnostic::error(written.span, "the type `error` has no members yet");
+                return self.refuse(error.help("`#include <core.p4>` declares the standard ones"));
+            }
             TypeKind::Error => Type::Error,
             TypeKind::MatchKind => Type::MatchKind,
             TypeKind::String => Type::String,
@@ -36,7 +41,10 @@ impl Checker<'_> {
             TypeKind::Signed(width) => Type::Signed(self.bounded(width, "a signed width", 1, MAX_WIDTH)?),
             TypeKind::Varbit(width) => Type::Varbit(self.bounded(width, "a width", 0, MAX_WIDTH)?),
             TypeKind::Named(path, None) => return self.named_type(path),
-            TypeKind::Named(path, Some(args)) => self.specialized(path, args)?,
+            TypeKind::Named(path, Some(args)) => {
+                let generic = self.named_type(path)?;
+                self.specialized(&generic, path, args)?
+            }
             TypeKind::Tuple(members) => Type::Tuple(self.each(members, Self::resolve)?.into()),
             TypeKind::List(element) => Type::List(Arc::new(self.resolve(element)?)),
             TypeKind::Array(element, size) => {
@@ -59,19 +67,19 @@ impl Checker<'_> {
         }
     }
 
-    fn specialized(&mut self, path: &Path, args: &[TypeRef]) -> Outcome<Type> {
-        let generic = self.named_type(path)?;
-        let wanted = if self.lacks_arguments(&generic) { self.type_params(&generic).len() } else { 0 };
+    /// The type `generic`, which `path` names, with the arguments `args`.
+    pub(super) fn specialized(&mut self, generic: &Type, path: &Path, args: &[TypeRef]) -> Outcome<Type> {
+        let wanted = if self.lacks_arguments(generic) { self.type_params(generic).len() } else { 0 };
         if args.len() != wanted {
             let (name, wanted) = (&path.ident.name, count(wanted, "type argument"));
             let mut error = Diagnostic::error(path.ident.span, format!("`{name}` takes {wanted}, not {}", args.len()));
-            if let Some(declared) = self.declared_at(&generic) {
+            if let Some(declared) = self.declared_at(generic) {
                 error = error.note(declared, "it is declared here");
             }
             return self.refuse(error);
         }
         let args = self.each(args, Self::resolve)?;
-        Ok(if args.is_empty() { generic } else { with_arguments(&generic, args) })
+        Ok(if args.is_empty() { generic.clone() } else { with_arguments(generic, args) })
     }
 
     pub(super) fn type_params(&self, ty: &Type) -> &[TypeVarId] {
@@ -87,7 +95,7 @@ impl Checker<'_> {
         ty.parts().len() < self.type_params(ty).len()
     }
 
-    pub(super) fn declared_at(&self, ty: &Type) -> Option<crate::source::Span> {
+    pub(super) fn declared_at(&self, ty: &Type) -> Option<Span> {
         Some(match ty {
             Type::Record(id, _) => self.program[*id].span,
             Type::Extern(id, _) => self.program[*id].span,

@@ -1,12 +1,15 @@
 //! Names in scope.
 
+use std::rc::Rc;
+
 use foldhash::HashMap;
 
 use super::Checker;
 use crate::diagnostics::{Diagnostic, Outcome};
+use crate::limits::MAX_OVERLOADS;
 use crate::source::Span;
 use crate::syntax::ast::{Ident, Path};
-use crate::typed::{Expr, FunctionId, FunctionKind, InstanceId, Name, TableId, Type, ValueSetId, VariableId};
+use crate::typed::{BlockId, Expr, FunctionId, FunctionKind, InstanceId, Name, TableId, Type, ValueSetId, VariableId};
 
 /// Each name's declaration and meaning, which is an error if the declaration had one.
 pub(super) type Scope = HashMap<Name, (Span, Outcome<Symbol>)>;
@@ -16,11 +19,13 @@ pub(super) enum Symbol {
     /// A generic type is here without arguments.
     Type(Type),
     /// With the base that it was written in, which shows in the names of keys.
-    Constant(std::rc::Rc<Expr>, u32),
+    Constant(Rc<Expr>, u32),
     Variable(VariableId),
     Instance(InstanceId),
     /// An action, or the overloads of a function.
     Functions(Vec<FunctionId>),
+    /// Parsers, controls or packages of one name, which their constructors' parameters tell apart.
+    Blocks(Vec<BlockId>),
     Table(TableId),
     ValueSet(ValueSetId),
 }
@@ -51,21 +56,37 @@ impl Checker<'_> {
         let innermost = self.scopes.len() - 1;
         let merged = match (self.scopes[innermost].get(&name.name).cloned(), symbol) {
             (None, symbol) | (Some((_, symbol @ Err(_))), _) | (_, symbol @ Err(_)) => symbol,
-            (Some((_, Ok(Symbol::Functions(mut overloads)))), Ok(Symbol::Functions(new)))
-                if overloads
-                    .iter()
-                    .chain(&new)
-                    .all(|id| !matches!(self.program[*id].kind, FunctionKind::Action(_))) =>
-            {
-                for function in new {
-                    self.add_overload(&mut overloads, function)?;
-                }
-                Ok(Symbol::Functions(overloads))
-            }
-            (Some((earlier, _)), _) => return self.duplicate(name, earlier),
+            (Some((span, Ok(earlier))), Ok(new)) => match self.overloaded(earlier, new) {
+                Some(both) => Ok(both),
+                None => return self.duplicate(name, span),
+            },
         };
         self.scopes[innermost].insert(name.name.clone(), (name.span, merged));
         Ok(())
+    }
+
+    /// One symbol for both, if they are things that may share a name.
+    fn overloaded(&mut self, earlier: Symbol, new: Symbol) -> Option<Symbol> {
+        match (earlier, new) {
+            (Symbol::Functions(mut overloads), Symbol::Functions(new)) => {
+                let fits = !self.is_action(overloads[0]) && !self.is_action(new[0]);
+                (fits && self.add_overload(&mut overloads, new[0]).is_ok()).then_some(Symbol::Functions(overloads))
+            }
+            (Symbol::Type(Type::Block(first, _)), new) => self.overloaded(Symbol::Blocks(vec![first]), new),
+            (Symbol::Blocks(mut overloads), Symbol::Type(Type::Block(id, _))) => {
+                let new = &self.program[id];
+                let differs = |other: &BlockId| {
+                    let other = &self.program[*other];
+                    (other.kind, &other.name) == (new.kind, &new.name)
+                        && !other.is_interface()
+                        && !self.have_same_names(&other.constructor_params, &new.constructor_params)
+                };
+                let fits = !new.is_interface() && overloads.len() < MAX_OVERLOADS && overloads.iter().all(differs);
+                overloads.push(id);
+                fits.then_some(Symbol::Blocks(overloads))
+            }
+            _ => None,
+        }
     }
 
     pub(super) fn duplicate<T>(&mut self, name: &Ident, earlier: Span) -> Outcome<T> {
@@ -122,6 +143,7 @@ impl Checker<'_> {
             Symbol::Instance(_) => "an instance",
             Symbol::Functions(ids) if self.is_action(ids[0]) => "an action",
             Symbol::Functions(_) => "a function",
+            Symbol::Blocks(_) => "overloaded, and can only be instantiated",
             Symbol::Table(_) => "a table",
             Symbol::ValueSet(_) => "a value set",
         };

@@ -41,7 +41,7 @@ impl Checker<'_> {
         }
         self.require_sized_or_known(&value)?;
         let label = |checker: &mut Self, label: &ast::Expr| {
-            let label = checker.key_value(label, ty)?;
+            let label = checker.value(label, ty)?;
             checker.require_known(&label, "a label")?;
             Ok(label)
         };

@@ -21,7 +21,8 @@ impl Checker<'_> {
         written: &[ast::Property],
     ) -> Outcome<TableId> {
         self.require_distinct(written.iter().map(|property| &property.name))?;
-        let find = |name: &str| written.iter().find(|property| &*property.name.name == name);
+        let position = |name: &str| written.iter().position(|property| &*property.name.name == name);
+        let find = |name: &str| position(name).map(|position| &written[position]);
         let keys = match find("key").map(|property| &property.value) {
             Some(PropertyValue::Keys(keys)) => self.each(keys, |checker, key| checker.key(key, &annotations)),
             _ => Ok(Vec::new()),
@@ -29,6 +30,9 @@ impl Checker<'_> {
         let Some(PropertyValue::Actions(actions)) = find("actions").map(|property| &property.value) else {
             return self.fail(name.span, format!("the table `{}` needs `actions`", name.name));
         };
+        if let Some(default) = position("default_action").filter(|default| Some(*default) < position("actions")) {
+            return self.fail(written[default].name.span, "`default_action` must come after `actions`");
+        }
         let actions = self.action_list(actions);
         let others = written.iter().filter(|property| &*property.name.name != "default_action");
         let properties = self.each(others, Self::property);

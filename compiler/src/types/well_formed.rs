@@ -4,7 +4,7 @@ use super::Checker;
 use crate::diagnostics::{Diagnostic, Outcome};
 use crate::limits::{MAX_TYPE_DEPTH, MAX_TYPE_PARTS};
 use crate::source::Span;
-use crate::typed::{BlockKind, Field, RecordKind, Type};
+use crate::typed::{BlockKind, RecordKind, Type};
 
 impl Checker<'_> {
     /// Every type of the typed tree has passed this, which also bounds each later walk through it.
@@ -44,7 +44,7 @@ impl Checker<'_> {
         }
         let Type::Record(id, args) = ty else { return Ok(()) };
         let record = &self.program[*id];
-        let mut varbit: Option<&Field> = None;
+
         for (field, field_type) in record.fields.iter().zip(self.program.member_types(ty)) {
             self.inspect(&field_type, span, depth + 1, seen)?;
             let blame = |message: String| match args.is_empty() || span == record.span {
@@ -58,12 +58,6 @@ impl Checker<'_> {
             };
             if !fits {
                 return Err(blame(format!("{container} cannot hold {}", self.show(&field_type))));
-            }
-            if record.kind == RecordKind::Header
-                && matches!(field_type, Type::Varbit(_))
-                && let Some(first) = varbit.replace(field)
-            {
-                return Err(blame("a header can have only one `varbit` field".into()).note(first.span, "the first"));
             }
         }
         Ok(())

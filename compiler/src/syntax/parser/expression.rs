@@ -9,26 +9,34 @@ use crate::typed::{BinaryOp, UnaryOp};
 
 impl Parser<'_> {
     pub(super) fn expression(&mut self) -> Outcome<Expr> {
+        self.conditional_expression(false)
+    }
+
+    /// With `in_angles`, a `>` ends the expression.
+    pub(super) fn conditional_expression(&mut self, in_angles: bool) -> Outcome<Expr> {
         self.nested(|parser| {
-            let condition = parser.binary(0)?;
+            let condition = parser.binary(0, in_angles)?;
             if !parser.eat(Kind::Question) {
                 return Ok(condition);
             }
             let then = parser.expression()?;
             parser.expect(Kind::Colon)?;
-            let otherwise = parser.expression()?;
+            let otherwise = parser.conditional_expression(in_angles)?;
             let span = condition.span.to(otherwise.span);
             Ok(Expr { kind: ExprKind::Conditional(Box::new(condition), Box::new(then), Box::new(otherwise)), span })
         })
     }
 
     /// An expression whose operators all bind more strongly than `weakest`.
-    fn binary(&mut self, weakest: u8) -> Outcome<Expr> {
+    fn binary(&mut self, weakest: u8, in_angles: bool) -> Outcome<Expr> {
         let mut left = self.prefix()?;
         while let Some((op, strength)) = self.binary_operator().filter(|(_, strength)| *strength > weakest) {
+            if in_angles && self.at(Kind::Greater) {
+                break;
+            }
             self.position += if op == BinaryOp::Shr { 2 } else { 1 };
             self.grow()?;
-            let right = self.nested(|parser| parser.binary(strength))?;
+            let right = self.nested(|parser| parser.binary(strength, in_angles))?;
             left = Expr { span: left.span.to(right.span), kind: ExprKind::Binary(op, Box::new(left), Box::new(right)) };
         }
         Ok(left)
@@ -141,7 +149,7 @@ impl Parser<'_> {
         Ok(kind)
     }
 
-    pub(super) fn primary(&mut self) -> Outcome<Expr> {
+    fn primary(&mut self) -> Outcome<Expr> {
         let token = self.token(0);
         let text = self.symbols.name(token.symbol);
         let kind = match token.kind {

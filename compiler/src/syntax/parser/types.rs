@@ -68,13 +68,10 @@ impl Parser<'_> {
         Ok(TypeRef { kind, span: self.since(start) })
     }
 
-    /// `<8>`, `<NAME>` or `<(expression)>`.
+    /// An expression in angle brackets.
     pub(super) fn width(&mut self) -> Outcome<Box<Expr>> {
         self.expect(Kind::Less)?;
-        if !matches!(self.peek(0), Kind::Number | Kind::OpenParen | Kind::Name) {
-            return self.unexpected("a width: a number, or an expression in parentheses");
-        }
-        let width = self.primary()?;
+        let width = self.conditional_expression(true)?;
         self.expect(Kind::Greater)?;
         Ok(Box::new(width))
     }
