@@ -2,6 +2,7 @@
 
 pub mod text;
 
+mod analysis;
 pub mod arch;
 mod arena;
 mod bits;
@@ -17,6 +18,7 @@ mod program;
 mod table;
 mod verify;
 
+pub use analysis::{Access, Walk};
 pub use arch::Architecture;
 pub use arena::*;
 pub use bits::{Bits, words_for};

@@ -1,0 +1,111 @@
+//! Everything that a loaded program remembers between packets, and the typed operations through which every kind of
+//! control plane reads and changes it. It lives outside compiled code.
+
+mod carry;
+mod counter;
+mod digest;
+mod entries;
+mod error;
+mod hash;
+mod meter;
+mod profile;
+mod register;
+mod replication;
+
+pub use carry::Carried;
+pub use counter::CounterValue;
+pub use digest::DigestMessage;
+pub use entries::{Entry, Target};
+pub use error::{ControlError, ControlErrorKind};
+pub use hash::CrcParameters;
+pub(crate) use hash::{BitWriter, Hasher};
+pub use meter::MeterConfig;
+pub use profile::{GroupMember, Member};
+pub use replication::{CloneSession, Replica};
+
+use crate::Clock;
+use crate::sync::{OutOfMemory, Paused, Readers, SharedMap, Zeroed};
+use crate::table::Table;
+use p4switch_ir::{Arena, CalculationId, Label, MeterId, ProfileId, Program, RegisterId, TableId};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+/// Ids passed to its methods must be those of its [`program`](Self::program).
+pub struct State {
+    pub(crate) program: Arc<Program>,
+    pub(crate) clock: Clock,
+    pub(crate) workers: usize,
+    pub(crate) readers: Arc<Readers>,
+    pub(crate) tables: Arena<TableId, Table>,
+    /// For each row of a table with idle timeouts, the time of its last hit.
+    pub(crate) last_hits: Arena<TableId, Zeroed<AtomicU64>>,
+    profiles: Arena<ProfileId, profile::Profile>,
+    pub(crate) registers: Arena<RegisterId, register::Register>,
+    pub(crate) counters: counter::Counters,
+    pub(crate) meters: Arena<MeterId, meter::Meter>,
+    pub(crate) hashers: Arena<CalculationId, Hasher>,
+    digests: digest::Digests,
+    groups: SharedMap<Vec<Replica>>,
+    sessions: SharedMap<CloneSession>,
+}
+
+impl State {
+    /// The state that `program` starts with, for this many workers. It verifies the program, and refuses one that
+    /// uses what p4switch cannot run.
+    pub fn new(program: Arc<Program>, workers: usize, clock: Clock) -> Result<Self, ControlError> {
+        program
+            .verify()
+            .map_err(|error| ControlError { kind: ControlErrorKind::Invalid, message: error.to_string() })?;
+        crate::support::check(&program)?;
+        let readers = Arc::new(Readers::new(workers));
+        let tables = program.tables.iter().map(|(id, table)| {
+            Table::new(table, entries::outcome_words(&program, id), &readers).map_err(too_large("table", &table.label))
+        });
+        let last_hits = program.tables.values().map(|table| {
+            Zeroed::new(if table.idle_timeout { table.size as usize + 1 } else { 0 })
+                .map_err(too_large("table", &table.label))
+        });
+        let registers =
+            program.registers.values().map(|it| register::Register::new(it).map_err(too_large("register", &it.label)));
+        let meters = program.meters.values().map(|meter| {
+            meter::Meter::new(program.cell_count(meter.cells), meter.unit).map_err(too_large("meter", &meter.label))
+        });
+        let state = Self {
+            tables: tables.collect::<Result<_, _>>()?,
+            last_hits: last_hits.collect::<Result<_, _>>()?,
+            profiles: program.profiles.map(|_| Default::default()),
+            registers: registers.collect::<Result<_, _>>()?,
+            counters: counter::Counters::new(&program, workers).map_err(too_large("the", &Label::named("counters")))?,
+            meters: meters.collect::<Result<_, _>>()?,
+            hashers: program.calculations.map(|calculation| Hasher::new(calculation.algorithm)),
+            digests: digest::Digests::new(&program),
+            groups: SharedMap::default(),
+            sessions: SharedMap::default(),
+            program,
+            clock,
+            workers,
+            readers,
+        };
+        state.program.tables.ids().try_for_each(|table| state.fill_initial_entries(table))?;
+        state.add_initial_sessions();
+        Ok(state)
+    }
+
+    pub fn program(&self) -> &Arc<Program> {
+        &self.program
+    }
+
+    pub fn clock(&self) -> &Clock {
+        &self.clock
+    }
+
+    /// Holds the workers between batches until the result is dropped, so that packets see several changes at once, or
+    /// a reader sees one moment. Pauses may nest.
+    pub fn pause(&self) -> Paused<'_> {
+        self.readers.pause()
+    }
+}
+
+fn too_large<'a>(kind: &'a str, label: &'a Label) -> impl Fn(OutOfMemory) -> ControlError + 'a {
+    move |error| ControlErrorKind::Full.of(kind, &label.name, error)
+}

@@ -1,0 +1,104 @@
+//! Registers.
+
+use super::error::check_index;
+use super::{ControlError, ControlErrorKind, State};
+use crate::sync::{OutOfMemory, Zeroed};
+use crate::table::Words;
+use p4switch_ir::{self as ir, Bits, RegisterId, words_for};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64};
+
+/// Each cell is stored exclusive-ored with the initial value, so that cells never written take no memory.
+/// Who may touch a cell when is up to the engines.
+pub(crate) struct Register {
+    cells: Cells,
+    initial: Bits,
+}
+
+enum Cells {
+    Bytes(Zeroed<AtomicU8>),
+    Halves(Zeroed<AtomicU32>),
+    Words(Zeroed<AtomicU64>),
+}
+
+impl Register {
+    pub(super) fn new(register: &ir::Register) -> Result<Self, OutOfMemory> {
+        let size = register.size as usize;
+        let cells = match register.initial.width() {
+            0..=8 => Cells::Bytes(Zeroed::new(size)?),
+            9..=32 => Cells::Halves(Zeroed::new(size)?),
+            width => Cells::Words(Zeroed::new(size * words_for(width))?),
+        };
+        Ok(Self { cells, initial: register.initial.clone() })
+    }
+
+    /// For compiled code: the address of the cells, and the bytes in each.
+    pub fn layout(&self) -> (usize, usize) {
+        match &self.cells {
+            Cells::Bytes(cells) => (cells.address(), 1),
+            Cells::Halves(cells) => (cells.address(), 4),
+            Cells::Words(cells) => (cells.address(), 8 * words_for(self.initial.width())),
+        }
+    }
+
+    pub fn get(&self, index: usize) -> Bits {
+        let words = self.initial.words().enumerate().map(|(word, initial)| self.load(index, word) ^ initial);
+        Bits::from_words(self.initial.width(), &words.collect::<Words>())
+    }
+
+    pub fn set(&self, index: usize, value: &Bits) {
+        for (word, (value, initial)) in value.words().zip(self.initial.words()).enumerate() {
+            let stored = value ^ initial;
+            match &self.cells {
+                _ if self.load(index, word) == stored => {}
+                Cells::Bytes(cells) => cells[index].store(stored as u8, Relaxed),
+                Cells::Halves(cells) => cells[index].store(stored as u32, Relaxed),
+                Cells::Words(cells) => cells[index * words_for(self.initial.width()) + word].store(stored, Relaxed),
+            }
+        }
+    }
+
+    pub(super) fn is_initial(&self, index: usize) -> bool {
+        (0..words_for(self.initial.width())).all(|word| self.load(index, word) == 0)
+    }
+
+    fn load(&self, index: usize, word: usize) -> u64 {
+        match &self.cells {
+            Cells::Bytes(cells) => cells[index].load(Relaxed).into(),
+            Cells::Halves(cells) => cells[index].load(Relaxed).into(),
+            Cells::Words(cells) => cells[index * words_for(self.initial.width()) + word].load(Relaxed),
+        }
+    }
+}
+
+/// These act between batches, so that they never fall inside a packet's read, change and write. Hold a
+/// [pause](State::pause) around a run of them.
+impl State {
+    pub fn read_register(&self, register: RegisterId, index: u64) -> Result<Bits, ControlError> {
+        let declared = &self.program.registers[register];
+        let index = check_index("register", &declared.label.name, index, declared.size)?;
+        let _paused = (declared.initial.width() > 64).then(|| self.pause());
+        Ok(self.registers[register].get(index))
+    }
+
+    pub fn write_register(&self, register: RegisterId, index: u64, value: &Bits) -> Result<(), ControlError> {
+        let ir::Register { label, size, initial } = &self.program.registers[register];
+        let index = check_index("register", &label.name, index, *size)?;
+        if value.width() != initial.width() {
+            let cause = format!("the value must be {} bits wide", initial.width());
+            return Err(ControlErrorKind::Invalid.of("register", &label.name, cause));
+        }
+        let _paused = self.pause();
+        self.registers[register].set(index, value);
+        Ok(())
+    }
+
+    /// Gives every cell its initial value.
+    pub fn reset_register(&self, register: RegisterId) {
+        let (cells, declared) = (&self.registers[register], &self.program.registers[register]);
+        let _paused = self.pause();
+        (0..declared.size as usize)
+            .filter(|&index| !cells.is_initial(index))
+            .for_each(|index| cells.set(index, &declared.initial));
+    }
+}

@@ -1,0 +1,248 @@
+//! Ternary, range, optional and long-prefix matching, after TupleMerge: rules are hashed by a few shared masks, each
+//! looser than the rules' own, so that a lookup probes once for each mask and checks a short chain.
+
+use super::grouping::{self, CROWD, Ternary, covers};
+use super::key::{HASH_MULTIPLIER, KeyLayout, Words, hash};
+use super::rows::{Rows, Rule};
+use crate::sync::{OutOfMemory, Published, Readers, Reading, Zeroed};
+use parking_lot::Mutex;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+/// One array holds the count of groups, the groups, the buckets and then the rules:
+///
+/// - a group is the best rank among its rules, then its mask;
+/// - a bucket is the position of the first rule of a chain, which runs from the best rank down;
+/// - a rule is the next rule's position, its rank, its record, its value and mask, and any lower and upper bounds.
+///
+/// Rules are only ever appended; a rebuild reclaims removed ones and chooses the masks afresh.
+pub(crate) struct Classifier {
+    /// The shift takes a hash to its bucket.
+    pub published: Published<AtomicU64>,
+    words: usize,
+    range_masks: Vec<Words>,
+    /// The longest prefix wins, and not the highest priority.
+    ranks_by_length: bool,
+    writer: Mutex<Writer>,
+}
+
+struct Writer {
+    array: Arc<Zeroed<AtomicU64>>,
+    shift: u32,
+    used: usize,
+    masks: Vec<Words>,
+    /// How many masks the last rebuild chose, and where its rules ended.
+    built: (usize, usize),
+}
+
+/// The last of them, if it comes to that, has an empty mask and so takes any rule.
+const MOST_GROUPS: usize = 48;
+const NEXT: usize = 0;
+const RANK: usize = 1;
+const RECORD: usize = 2;
+const VALUE: usize = 3;
+
+impl Classifier {
+    pub(super) fn new(layout: &KeyLayout, ranks_by_length: bool, readers: &Arc<Readers>) -> Result<Self, OutOfMemory> {
+        let writer = Writer { array: Arc::new(Zeroed::new(1)?), shift: 63, used: 1, masks: Vec::new(), built: (0, 0) };
+        Ok(Self {
+            published: Published::new(writer.array.clone(), writer.shift, readers),
+            words: layout.words,
+            range_masks: layout.range_masks(),
+            ranks_by_length,
+            writer: Mutex::new(writer),
+        })
+    }
+
+    /// Inlined so that a caller who knows the key's length gets the loops over words unrolled.
+    #[inline(always)]
+    pub fn lookup(&self, key: &[u64], reading: &Reading<'_>) -> u32 {
+        let (array, shift) = self.published.read(reading);
+        let words = key.len();
+        let (mut best_rank, mut best_record) = (0, 0);
+        let groups = array[1..].chunks_exact(1 + words).take(array[0].load(Acquire) as usize);
+        for (number, group) in groups.enumerate() {
+            if group[0].load(Relaxed) <= best_rank {
+                continue;
+            }
+            let masked = key.iter().zip(&group[1..]).map(|(key, mask)| key & mask.load(Relaxed));
+            let mut at = array[bucket(number, masked, words, shift)].load(Acquire) as usize;
+            while at != 0 {
+                let rule = &array[at..at + VALUE + 2 * words];
+                let rank = rule[RANK].load(Relaxed);
+                if rank <= best_rank {
+                    break;
+                }
+                let (value, mask) = rule[VALUE..].split_at(words);
+                let differing =
+                    (0..words).fold(0, |any, i| any | key[i] & mask[i].load(Relaxed) ^ value[i].load(Relaxed));
+                if differing == 0 && (self.range_masks.is_empty() || self.in_ranges(key, &array[at + rule.len()..])) {
+                    (best_rank, best_record) = (rank, rule[RECORD].load(Acquire));
+                    break;
+                }
+                at = rule[NEXT].load(Acquire) as usize;
+            }
+        }
+        best_record as u32
+    }
+
+    fn in_ranges(&self, key: &[u64], bounds: &[AtomicU64]) -> bool {
+        self.range_masks.iter().all(|field| {
+            let words = || (0..self.words).rev();
+            let key = || words().map(|i| key[i] & field[i]);
+            let bound = |start: usize| words().map(move |i| bounds[start + i].load(Relaxed) & field[i]);
+            key().ge(bound(0)) && key().le(bound(self.words))
+        })
+    }
+
+    pub(super) fn insert(&self, rule: Rule<'_>, rows: &Rows) -> Result<(), OutOfMemory> {
+        let mut writer = self.writer.lock();
+        let ternary = self.ternary(rule);
+        let has_drifted =
+            writer.masks.len() > writer.built.0 + 1 && writer.used - writer.built.1 > rows.len() / 8 * self.stride();
+        if has_drifted || writer.used + self.stride() > writer.array.len() {
+            *writer = self.rebuild(rows)?;
+            self.published.replace(writer.array.clone(), writer.shift);
+            return Ok(());
+        }
+        let chain_length = |group: usize| writer.chain(group, &ternary.value).count() - 1;
+        let suited = || (0..writer.masks.len()).filter(|&group| covers(&ternary.mask, &writer.masks[group]));
+        let emptiest = suited().min_by_key(|&group| chain_length(group));
+        let is_own = |group: usize| writer.masks[group] == ternary.mask;
+        let group = match emptiest {
+            Some(group) if chain_length(group) < CROWD || writer.masks.len() == MOST_GROUPS || suited().any(is_own) => {
+                group
+            }
+            _ => writer.add_group(&ternary.mask),
+        };
+        self.link(&mut writer, group, rule, &ternary);
+        Ok(())
+    }
+
+    pub(super) fn update(&self, rule: Rule<'_>) {
+        let writer = self.writer.lock();
+        if let Some(link) = self.link_to(&writer, rule) {
+            writer.array[link.load(Relaxed) as usize + RECORD].store(rule.record.into(), Release);
+        }
+    }
+
+    pub(super) fn remove(&self, rule: Rule<'_>) {
+        let writer = self.writer.lock();
+        if let Some(link) = self.link_to(&writer, rule) {
+            link.store(writer.array[link.load(Relaxed) as usize + NEXT].load(Relaxed), Release);
+        }
+    }
+
+    fn rebuild(&self, rows: &Rows) -> Result<Writer, OutOfMemory> {
+        // From the worst rank up, so that each rule goes to the front of its chain.
+        let mut rules: Vec<Rule<'_>> = rows.iter().collect();
+        rules.sort_unstable_by_key(|&rule| self.rank(rule));
+        let ternaries: Vec<Ternary> = rules.iter().map(|&rule| self.ternary(rule)).collect();
+        let (masks, groups) = grouping::group(&ternaries, MOST_GROUPS - 1);
+
+        let room = 2 * rules.len() + 2;
+        let buckets = (4 * room).next_power_of_two();
+        let used = first_bucket(self.words) + buckets;
+        let array = Zeroed::new(used + room * self.stride())?;
+        array.expect_dense(array.len());
+        let mut writer =
+            Writer { array: Arc::new(array), shift: 64 - buckets.ilog2(), used, masks: Vec::new(), built: (0, 0) };
+        for mask in &masks {
+            writer.add_group(mask);
+        }
+        if groups.contains(&masks.len()) {
+            writer.add_group(&masks[0]);
+        }
+        for ((rule, ternary), group) in rules.into_iter().zip(&ternaries).zip(groups) {
+            self.link(&mut writer, group, rule, ternary);
+        }
+        writer.built = (writer.masks.len(), writer.used);
+        Ok(writer)
+    }
+
+    fn link(&self, writer: &mut Writer, group: usize, rule: Rule<'_>, ternary: &Ternary) {
+        let (array, at, rank) = (&writer.array, writer.used, self.rank(rule));
+        let outranks = |link: &&AtomicU64| match link.load(Relaxed) as usize {
+            0 => true,
+            next => array[next + RANK].load(Relaxed) < rank,
+        };
+        let link = writer.chain(group, &ternary.value).find(outranks).expect("a chain ends in 0");
+        let bounds = if self.range_masks.is_empty() { [&[][..]; 2] } else { [rule.key.value, rule.key.high] };
+        let head = [link.load(Relaxed), rank, rule.record.into()];
+        let words = [&head, &*ternary.value, &*ternary.mask, bounds[0], bounds[1]].into_iter().flatten();
+        array[at..].iter().zip(words).for_each(|(cell, &word)| cell.store(word, Relaxed));
+        array[1 + group * (1 + self.words)].fetch_max(rank, Relaxed);
+        link.store(at as u64, Release);
+        writer.used += self.stride();
+    }
+
+    /// The cell that holds the position of `rule`.
+    fn link_to<'a>(&self, writer: &'a Writer, rule: Rule<'_>) -> Option<&'a AtomicU64> {
+        let (ternary, rank) = (self.ternary(rule), self.rank(rule));
+        let mut links = (0..writer.masks.len()).flat_map(|group| writer.chain(group, &ternary.value));
+        links.find(|link| {
+            link.load(Relaxed) != 0 && writer.array[link.load(Relaxed) as usize + RANK].load(Relaxed) == rank
+        })
+    }
+
+    /// Unique and never 0. The lower row wins a tie.
+    fn rank(&self, rule: Rule<'_>) -> u64 {
+        let priority =
+            if self.ranks_by_length { rule.key.mask.iter().map(|word| word.count_ones()).sum() } else { rule.priority };
+        u64::from(priority) << 32 | u64::from(!rule.row)
+    }
+
+    /// A range contributes the leading bits that its two ends share.
+    fn ternary(&self, rule: Rule<'_>) -> Ternary {
+        let mut mask = Words::from_slice(rule.key.mask);
+        for field in &self.range_masks {
+            for i in (0..self.words).rev() {
+                let differing = (rule.key.value[i] ^ rule.key.high[i]) & field[i];
+                mask[i] |= field[i] & !u64::MAX.unbounded_shr(differing.leading_zeros());
+                if differing != 0 {
+                    break;
+                }
+            }
+        }
+        Ternary { value: rule.key.value.iter().zip(&mask).map(|(value, mask)| value & mask).collect(), mask }
+    }
+
+    fn stride(&self) -> usize {
+        VALUE + self.words * if self.range_masks.is_empty() { 2 } else { 4 }
+    }
+}
+
+impl Writer {
+    fn add_group(&mut self, mask: &[u64]) -> usize {
+        let group = self.masks.len();
+        let mask: Words = mask.iter().map(|&word| if group + 1 < MOST_GROUPS { word } else { 0 }).collect();
+        self.array[2 + group * (1 + mask.len())..]
+            .iter()
+            .zip(&mask)
+            .for_each(|(cell, &word)| cell.store(word, Relaxed));
+        self.masks.push(mask);
+        self.array[0].store(self.masks.len() as u64, Release);
+        group
+    }
+
+    /// The links of the chain where a group keeps `value`: the bucket, then each rule's. The last one holds 0.
+    fn chain<'a>(&'a self, group: usize, value: &[u64]) -> impl Iterator<Item = &'a AtomicU64> + use<'a> {
+        let masked = value.iter().zip(&self.masks[group]).map(|(value, mask)| value & mask);
+        let first = &self.array[bucket(group, masked, value.len(), self.shift)];
+        std::iter::successors(Some(first), |link| match link.load(Relaxed) as usize {
+            0 => None,
+            at => Some(&self.array[at + NEXT]),
+        })
+    }
+}
+
+fn first_bucket(words: usize) -> usize {
+    1 + MOST_GROUPS * (1 + words)
+}
+
+/// The groups share the buckets.
+#[inline(always)]
+fn bucket(group: usize, masked: impl Iterator<Item = u64>, words: usize, shift: u32) -> usize {
+    first_bucket(words) + (hash(masked).wrapping_add((group as u64).wrapping_mul(HASH_MULTIPLIER)) >> shift) as usize
+}

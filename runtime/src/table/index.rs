@@ -1,0 +1,87 @@
+//! The choice of a lookup structure for a table.
+
+use super::classifier::Classifier;
+use super::exact::ExactIndex;
+use super::key::KeyLayout;
+use super::records::Records;
+use super::rows::{Rows, Rule};
+use super::trie::Trie;
+use crate::sync::{OutOfMemory, Readers, Reading, Zeroed};
+use p4switch_ir as ir;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::{Acquire, Release};
+
+/// Maps a packed key to a record, or to 0. Any number of workers read it while one writer changes it.
+pub(crate) enum Index {
+    /// A cell for each key.
+    Direct(Zeroed<AtomicU32>),
+    Exact(ExactIndex),
+    Trie(Trie),
+    Classifier(Classifier),
+}
+
+const WIDEST_DIRECT_KEY: u32 = 16;
+
+impl Index {
+    pub(super) fn new(table: &ir::Table, layout: &KeyLayout, readers: &Arc<Readers>) -> Result<Self, OutOfMemory> {
+        let fits_trie = layout.width <= Trie::WIDEST_KEY && Records::capacity(table.size) <= Trie::RECORD_MASK.into();
+        Ok(if layout.is_exact() && layout.width <= WIDEST_DIRECT_KEY {
+            Self::Direct(Zeroed::new(1 << layout.width)?)
+        } else if layout.is_exact() {
+            Self::Exact(ExactIndex::new(layout.words, readers)?)
+        } else if !table.needs_priorities() && fits_trie {
+            Self::Trie(Trie::new(layout.width, readers)?)
+        } else {
+            Self::Classifier(Classifier::new(layout, !table.needs_priorities(), readers)?)
+        })
+    }
+
+    pub fn lookup(&self, key: &[u64], reading: &Reading<'_>) -> u32 {
+        match self {
+            Self::Direct(cells) => cells[key[0] as usize].load(Acquire),
+            Self::Exact(index) => index.lookup(key, reading),
+            Self::Trie(trie) => trie.lookup(key[0], reading),
+            Self::Classifier(classifier) => classifier.lookup(key, reading),
+        }
+    }
+
+    /// Takes in a new rule, which `rows` holds already. On failure nothing has changed.
+    pub(super) fn insert(&self, rule: Rule<'_>, rows: &Rows) -> Result<(), OutOfMemory> {
+        match self {
+            Self::Direct(_) => self.update(rule),
+            Self::Exact(index) => index.insert(rule, rows)?,
+            Self::Trie(trie) => trie.insert(rule, rows)?,
+            Self::Classifier(classifier) => classifier.insert(rule, rows)?,
+        }
+        Ok(())
+    }
+
+    /// Gives a rule that it holds another record.
+    pub(super) fn update(&self, rule: Rule<'_>) {
+        match self {
+            Self::Direct(cells) => cells[rule.key.value[0] as usize].store(rule.record, Release),
+            Self::Exact(index) => index.update(rule),
+            Self::Trie(trie) => trie.update(rule),
+            Self::Classifier(classifier) => classifier.update(rule),
+        }
+    }
+
+    pub(super) fn remove(&self, rule: Rule<'_>, rows: &Rows) {
+        match self {
+            Self::Direct(_) | Self::Exact(_) => self.update(Rule { record: 0, ..rule }),
+            Self::Trie(trie) => trie.remove(rule, rows),
+            Self::Classifier(classifier) => classifier.remove(rule),
+        }
+    }
+
+    /// Frees what earlier rebuilds replaced.
+    pub(super) fn collect(&self) {
+        match self {
+            Self::Direct(_) => {}
+            Self::Exact(index) => index.published.collect(),
+            Self::Trie(trie) => trie.published.collect(),
+            Self::Classifier(classifier) => classifier.published.collect(),
+        }
+    }
+}

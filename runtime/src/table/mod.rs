@@ -1,0 +1,207 @@
+//! A table: stable rows, the records that they yield, and a replaceable index from keys to records.
+//! Workers look up without waiting, while one writer at a time changes it.
+
+mod classifier;
+mod exact;
+mod grouping;
+mod index;
+mod key;
+mod records;
+mod rows;
+#[cfg(test)]
+mod tests;
+mod trie;
+
+pub(crate) use classifier::Classifier;
+pub(crate) use exact::ExactIndex;
+pub(crate) use index::Index;
+pub(crate) use key::{HASH_MULTIPLIER, HASH_ROTATION, KeyLayout, Words};
+pub(crate) use records::{Head, Records};
+pub use rows::Row;
+pub(crate) use trie::Trie;
+
+use crate::sync::{OutOfMemory, Readers, Reading};
+use p4switch_ir::{self as ir, Pattern};
+use parking_lot::{Mutex, MutexGuard};
+use records::RecordPool;
+use rows::{Rows, Rule};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::{Acquire, Release};
+
+pub(crate) struct Table {
+    pub layout: KeyLayout,
+    pub index: Index,
+    pub records: Records,
+    /// The record for keys that the index misses: the default entry's, or that of a trie's prefix of length 0.
+    fallback: Box<AtomicU32>,
+    /// Records say which row they belong to.
+    tells_rows: bool,
+    contents: Mutex<Contents>,
+    readers: Arc<Readers>,
+}
+
+struct Contents {
+    rows: Rows,
+    pool: RecordPool,
+    default_record: u32,
+}
+
+/// What an entry yields: a [`Head::tag`] and the words that follow the head.
+#[derive(Clone, PartialEq, Debug)]
+pub(crate) struct Outcome {
+    pub tag: u16,
+    pub words: Words,
+}
+
+/// The sole right to change a table, and to read its entries back. Patterns must be normalized.
+pub(crate) struct TableWriter<'a> {
+    table: &'a Table,
+    contents: MutexGuard<'a, Contents>,
+}
+
+impl Table {
+    /// An empty table whose misses run nothing, and whose outcomes have up to `outcome_words` words.
+    pub fn new(table: &ir::Table, outcome_words: usize, readers: &Arc<Readers>) -> Result<Self, OutOfMemory> {
+        let layout = KeyLayout::new(table);
+        let table = Self {
+            index: Index::new(table, &layout, readers)?,
+            records: Records::new(table.size, 1 + outcome_words)?,
+            fallback: Box::default(),
+            tells_rows: table.row.is_some() || table.idle_timeout,
+            contents: Mutex::new(Contents {
+                rows: Rows::new(layout.clone()),
+                pool: RecordPool::default(),
+                default_record: 0,
+            }),
+            layout,
+            readers: readers.clone(),
+        };
+        table.write().set_default(&Outcome { tag: Head::NO_ACTION, words: Words::new() });
+        Ok(table)
+    }
+
+    /// The record for a packed key.
+    pub fn lookup(&self, key: &[u64], reading: &Reading<'_>) -> Words {
+        self.records.get(match self.index.lookup(key, reading) {
+            0 => self.fallback.load(Acquire),
+            record => record,
+        })
+    }
+
+    pub fn write(&self) -> TableWriter<'_> {
+        self.index.collect();
+        TableWriter { table: self, contents: self.contents.lock() }
+    }
+
+    /// Where compiled code finds the fallback record's number.
+    pub fn fallback_address(&self) -> usize {
+        self.fallback.as_ptr().expose_provenance()
+    }
+}
+
+impl TableWriter<'_> {
+    pub fn len(&self) -> usize {
+        self.contents.rows.len()
+    }
+
+    pub fn find(&self, key: &[Pattern], priority: u32) -> Option<Row> {
+        self.contents.rows.find(&self.table.layout.pack(key), priority).map(|rule| rule.row)
+    }
+
+    pub fn key(&self, row: Row) -> Option<(Vec<Pattern>, u32)> {
+        self.contents.rows.get(row).map(|rule| (self.table.layout.unpack(rule.key), rule.priority))
+    }
+
+    pub fn outcome(&self, row: Row) -> Option<Outcome> {
+        self.contents.rows.get(row).map(|rule| self.outcome_of(rule.record))
+    }
+
+    pub fn default(&self) -> Outcome {
+        self.outcome_of(self.contents.default_record)
+    }
+
+    pub fn rows_after(&self, row: Row) -> impl Iterator<Item = Row> {
+        self.contents.rows.after(row).map(|rule| rule.row)
+    }
+
+    /// The row that the next insert takes. No worker is still using it for an earlier entry.
+    pub fn next_row(&self) -> Row {
+        let (row, removed) = self.contents.rows.next_row();
+        if let Some(ticket) = removed.filter(|_| self.table.tells_rows) {
+            self.table.readers.wait_for(ticket);
+        }
+        row
+    }
+
+    /// The table must have room, and no entry with this key and priority.
+    pub fn insert(&mut self, key: &[Pattern], priority: u32, outcome: &Outcome) -> Result<Row, OutOfMemory> {
+        let record = self.acquire(Some(self.next_row()), outcome);
+        let row = self.contents.rows.insert(&self.table.layout.pack(key), priority, record);
+        let rows = &self.contents.rows;
+        if let Some(rule) = rows.get(row)
+            && let Err(error) = self.table.index.insert(rule, rows)
+        {
+            self.contents.rows.remove(row, &self.table.readers);
+            self.release(record);
+            return Err(error);
+        }
+        self.refresh_fallback();
+        Ok(row)
+    }
+
+    pub fn update(&mut self, row: Row, outcome: &Outcome) {
+        let Some(Rule { record: old, .. }) = self.contents.rows.get(row) else { return };
+        let record = self.acquire(Some(row), outcome);
+        self.contents.rows.set_record(row, record);
+        self.contents.rows.get(row).into_iter().for_each(|rule| self.table.index.update(rule));
+        self.refresh_fallback();
+        self.release(old);
+    }
+
+    pub fn remove(&mut self, row: Row) {
+        let Some(rule @ Rule { record, .. }) = self.contents.rows.get(row) else { return };
+        self.table.index.remove(rule, &self.contents.rows);
+        if self.table.fallback.load(Acquire) == record && rule.key.mask == [0] {
+            self.table.fallback.store(self.contents.default_record, Release);
+        }
+        self.contents.rows.remove(row, &self.table.readers);
+        self.release(record);
+    }
+
+    pub fn set_default(&mut self, outcome: &Outcome) {
+        let record = self.acquire(None, outcome);
+        let old = std::mem::replace(&mut self.contents.default_record, record);
+        self.refresh_fallback();
+        if old != 0 {
+            self.release(old);
+        }
+    }
+
+    fn refresh_fallback(&self) {
+        let catch_all =
+            matches!(self.table.index, Index::Trie(_)).then(|| self.contents.rows.find(&[0, 0], 0)).flatten();
+        let record = catch_all.map_or(self.contents.default_record, |rule| rule.record);
+        // Every worker reads this cache line, so it is not written for nothing.
+        if self.table.fallback.load(Acquire) != record {
+            self.table.fallback.store(record, Release);
+        }
+    }
+
+    /// A record for an entry's row, or for the default entry.
+    fn acquire(&mut self, row: Option<Row>, outcome: &Outcome) -> u32 {
+        let table = self.table;
+        let head = Head { tag: outcome.tag, hit: row.is_some(), row: row.filter(|_| table.tells_rows).unwrap_or(0) };
+        let words = [head.word()].into_iter().chain(outcome.words.iter().copied()).chain(std::iter::repeat(0));
+        self.contents.pool.acquire(&table.records, &words.take(table.records.stride).collect::<Words>(), &table.readers)
+    }
+
+    fn release(&mut self, record: u32) {
+        self.contents.pool.release(&self.table.records, record, &self.table.readers);
+    }
+
+    fn outcome_of(&self, record: u32) -> Outcome {
+        let mut words = self.table.records.get(record);
+        Outcome { tag: Head::from_word(words.remove(0)).tag, words }
+    }
+}

@@ -1,0 +1,125 @@
+//! A table's entries as writers see them: stable rows, from which any index can be built.
+
+use super::key::{KeyLayout, Packed};
+use crate::sync::Readers;
+use hashbrown::HashTable;
+use std::collections::BTreeMap;
+use std::hash::BuildHasher;
+
+/// An entry's number in its table, from 1 up. It lasts as long as the entry, and the lowest free one is used next.
+pub type Row = u32;
+
+/// One entry, for an index to take in.
+#[derive(Clone, Copy)]
+pub(super) struct Rule<'a> {
+    pub row: Row,
+    pub key: Packed<'a>,
+    pub priority: u32,
+    pub record: u32,
+}
+
+pub(super) struct Rows {
+    store: Store,
+    by_key: HashTable<Row>,
+    hasher: foldhash::fast::RandomState,
+    /// Each with the ticket of its removal.
+    free: BTreeMap<Row, u64>,
+}
+
+/// For each row its packed patterns, then a word of its priority and its record. A free row has record 0.
+struct Store {
+    layout: KeyLayout,
+    words: Vec<u64>,
+}
+
+impl Rows {
+    pub fn new(layout: KeyLayout) -> Self {
+        let store = Store { layout, words: Vec::new() };
+        Self { store, by_key: HashTable::new(), hasher: Default::default(), free: BTreeMap::new() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.by_key.len()
+    }
+
+    pub fn get(&self, row: Row) -> Option<Rule<'_>> {
+        (1..=self.store.last_row()).contains(&row).then(|| self.store.rule(row)).filter(|rule| rule.record != 0)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Rule<'_>> {
+        self.after(0)
+    }
+
+    pub fn after(&self, row: Row) -> impl Iterator<Item = Rule<'_>> {
+        (row..self.store.last_row()).filter_map(|before| self.get(before + 1))
+    }
+
+    pub fn find(&self, packed: &[u64], priority: u32) -> Option<Rule<'_>> {
+        let same = |&row: &Row| self.store.identity(row) == (packed, priority);
+        self.by_key.find(self.hasher.hash_one((packed, priority)), same).map(|&row| self.store.rule(row))
+    }
+
+    /// The row that [`insert`](Self::insert) will take, and the ticket after which no worker still knows it as an
+    /// earlier entry's.
+    pub fn next_row(&self) -> (Row, Option<u64>) {
+        self.free.first_key_value().map_or((self.store.last_row() + 1, None), |(&row, &ticket)| (row, Some(ticket)))
+    }
+
+    pub fn insert(&mut self, packed: &[u64], priority: u32, record: u32) -> Row {
+        let (row, _) = self.next_row();
+        if self.free.remove(&row).is_none() {
+            self.store.words.resize(row as usize * self.store.stride(), 0);
+        }
+        let words = self.store.row_mut(row);
+        words[..packed.len()].copy_from_slice(packed);
+        words[packed.len()] = u64::from(priority) << 32 | u64::from(record);
+        let hash_of = |&row: &Row| self.hasher.hash_one(self.store.identity(row));
+        self.by_key.insert_unique(hash_of(&row), row, hash_of);
+        row
+    }
+
+    pub fn set_record(&mut self, row: Row, record: u32) {
+        if let [.., last] = self.store.row_mut(row) {
+            *last = *last & !u64::from(u32::MAX) | u64::from(record);
+        }
+    }
+
+    pub fn remove(&mut self, row: Row, readers: &Readers) {
+        if let Ok(entry) = self.by_key.find_entry(self.hasher.hash_one(self.store.identity(row)), |&other| other == row)
+        {
+            entry.remove();
+            self.set_record(row, 0);
+            self.free.insert(row, readers.ticket());
+        }
+    }
+}
+
+impl Store {
+    fn stride(&self) -> usize {
+        self.layout.packed_words() + 1
+    }
+
+    fn last_row(&self) -> Row {
+        (self.words.len() / self.stride()) as Row
+    }
+
+    fn split(&self, row: Row) -> (&[u64], u64) {
+        let words = &self.words[(row as usize - 1) * self.stride()..][..self.stride()];
+        (&words[..words.len() - 1], words[words.len() - 1])
+    }
+
+    fn row_mut(&mut self, row: Row) -> &mut [u64] {
+        let stride = self.stride();
+        &mut self.words[(row as usize - 1) * stride..][..stride]
+    }
+
+    fn identity(&self, row: Row) -> (&[u64], u32) {
+        let (packed, last) = self.split(row);
+        (packed, (last >> 32) as u32)
+    }
+
+    fn rule(&self, row: Row) -> Rule<'_> {
+        let (packed, last) = self.split(row);
+        Rule { row, key: self.layout.view(packed), priority: (last >> 32) as u32, record: last as u32 }
+    }
+}
