@@ -1,6 +1,8 @@
 //! The `p4switch` command: a file for each subcommand, which parses flags, calls a library and prints.
 
 mod check;
+mod compile;
+mod output_file;
 mod source_flags;
 
 use clap::{Parser, Subcommand};
@@ -17,12 +19,14 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Check(check::Args),
+    Compile(compile::Args),
 }
 
 /// An error means that the input is at fault. A command that has printed its own verdict returns its status.
 fn run(cli: Cli) -> anyhow::Result<ExitCode> {
     match cli.command {
         Some(Command::Check(args)) => check::run(args),
+        Some(Command::Compile(args)) => compile::run(args),
         None => Ok(ExitCode::SUCCESS),
     }
 }

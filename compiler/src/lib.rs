@@ -1,9 +1,13 @@
 //! Turns P4_16 source and BMv2 JSON into programs.
 
+mod bmv2;
+mod codegen;
 pub mod diagnostics;
+pub mod envelope;
 pub mod frontend;
 mod limits;
 mod lint;
+pub mod load;
 pub mod source;
 pub mod syntax;
 pub mod typed;

@@ -15,6 +15,7 @@ mod includes;
 pub mod limits;
 mod print;
 mod program;
+mod schema;
 mod table;
 mod verify;
 
@@ -29,5 +30,6 @@ pub use externs::*;
 pub use file::FileError;
 pub use includes::builtin_include;
 pub use program::*;
+pub use schema::*;
 pub use table::*;
 pub use verify::VerifyError;

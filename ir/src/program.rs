@@ -2,6 +2,7 @@
 
 use crate::*;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 
 /// Structs, stacks, unions, sub-parsers, sub-controls and functions are gone from this form: storage is a list of
 /// scalar fields, and calls are inlined. Nothing may run a program until [`Program::verify`] has passed it.
@@ -26,6 +27,7 @@ pub struct Program {
     /// What the program uses and p4switch cannot run. It still compiles, for its P4Info, but does not load.
     pub unsupported: Vec<Unsupported>,
     pub sources: Vec<SourceFile>,
+    pub schema: Schema,
 }
 
 /// A scalar that each packet has its own copy of. It starts as 0.
@@ -86,6 +88,17 @@ pub struct Label {
     pub hidden: bool,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub annotations: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub structured_annotations: Vec<StructuredAnnotation>,
+    /// What the program says and P4Info has a field for, by that field's name: `brief`, `max_group_size`...
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub properties: BTreeMap<String, Literal>,
+    /// The type of a key, a parameter, a register's cells or a digest. BMv2 JSON tells only that of a digest.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub data_type: Option<DataType>,
+    /// The type that indexes a register, a counter or a meter.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub index_type: Option<DataType>,
     pub at: Position,
 }
 

@@ -97,6 +97,11 @@ pub enum PacketPath {
 }
 
 impl Psa {
+    /// The constants of the built-in `psa.p4`.
+    pub const RECIRCULATE_PORT: u64 = 0xffff_fffa;
+    pub const CPU_PORT: u64 = 0xffff_fffd;
+    pub const CPU_CLONE_SESSION: u64 = 0;
+
     pub(crate) fn signals(&self) -> Vec<FieldId> {
         [self.ingress_input.all(), self.ingress_output.all(), self.egress_input.all(), self.egress_output.all()]
             .concat()

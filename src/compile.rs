@@ -1,0 +1,47 @@
+//! `p4switch compile`: any form of program in, a `.bin` file and a P4Info out.
+
+use crate::output_file;
+use crate::source_flags::SourceFlags;
+use p4switch_compiler::{envelope, load};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+/// Compile a program into a file that loads at once, and write its P4Info
+#[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("results").required(true).multiple(true))]
+pub struct Args {
+    /// P4_16 source, BMv2 JSON or a compiled program
+    program: PathBuf,
+    /// Write the compiled program here; inside a JSON envelope if the name ends in .json
+    #[arg(short, long, value_name = "OUT.bin", group = "results")]
+    output: Option<PathBuf>,
+    /// Print the compiled program as text
+    #[arg(long, group = "results")]
+    print: bool,
+    #[command(flatten)]
+    source: SourceFlags,
+}
+
+pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let load::Loaded { program, warnings } = load::from_path(&args.program, &args.source.options())?;
+    warnings.iter().for_each(|warning| eprintln!("{warning}\n"));
+    for unsupported in &program.unsupported {
+        let place = program.locate(unsupported.at).unwrap_or_else(|| args.program.display().to_string());
+        eprintln!("warning: {place}: {} is not supported, so the program will not load", unsupported.what);
+    }
+    let mut files: Vec<(&Path, Vec<u8>)> = Vec::new();
+    if let Some(path) = &args.output {
+        let is_json = path.extension().is_some_and(|extension| extension == "json");
+        files.push((path, if is_json { envelope::to_json(&program).into_bytes() } else { program.to_bin() }));
+    }
+    let input = args.program.canonicalize().ok();
+    if let Some((path, _)) = files.iter().find(|(path, _)| input.is_some() && path.canonicalize().ok() == input) {
+        anyhow::bail!("{} is the program itself; name another file to write", path.display());
+    }
+    output_file::write_all(&files)?;
+    if args.print {
+        write!(std::io::stdout(), "{program}")?;
+    }
+    Ok(ExitCode::SUCCESS)
+}
