@@ -31,7 +31,7 @@ impl<'j> Importer<'j> {
     }
 
     pub(super) fn condition(&mut self, operand: &'j Json) -> Outcome<'j, Expr> {
-        Ok(self.number(operand)?.is_nonzero())
+        Ok(self.number(operand)?.nonzero())
     }
 
     /// A length or a count, as 32 bits.
@@ -255,8 +255,8 @@ pub(super) fn arithmetic(op: &str, left: Number, right: Number) -> Option<Number
         "^" => left.binary(BinaryOp::Xor, right),
         "<<" => left.shift_left(right),
         ">>" => left.shift_right(right),
-        "<" | "<=" => left.is_less(right, op == "<=").into(),
-        ">" | ">=" => right.is_less(left, op == ">=").into(),
+        "<" | "<=" => left.below(right, op == "<=").into(),
+        ">" | ">=" => right.below(left, op == ">=").into(),
         _ => return None,
     })
 }

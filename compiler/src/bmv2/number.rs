@@ -37,7 +37,7 @@ impl Number {
         fit(self.bits, width, self.signed)
     }
 
-    pub fn is_nonzero(self) -> Expr {
+    pub fn nonzero(self) -> Expr {
         !self.bits.is(0)
     }
 
@@ -103,7 +103,7 @@ impl Number {
         self.fit(width).equals(other.fit(width))
     }
 
-    pub fn is_less(self, other: Self, or_equal: bool) -> Expr {
+    pub fn below(self, other: Self, or_equal: bool) -> Expr {
         let (width, signed) = self.common(&other);
         let op = match (or_equal, signed) {
             (false, false) => CompareOp::Lt,
@@ -127,8 +127,8 @@ impl Number {
         }
         let span = BigInt::from(1) << width.saturating_sub(signed.into());
         let (lowest, highest) = (Self::from(&if signed { -&span } else { 0.into() }), Self::from(&(span - 1u8)));
-        let is_below = if self.signed { self.clone().is_less(lowest.clone(), false) } else { false.into() };
-        let is_above = highest.clone().is_less(self.clone(), false);
+        let is_below = if self.signed { self.clone().below(lowest.clone(), false) } else { false.into() };
+        let is_above = highest.clone().below(self.clone(), false);
         Self { bits: is_below.mux(lowest.fit(width), is_above.mux(highest.fit(width), self.fit(width))), signed }
     }
 }
@@ -202,7 +202,7 @@ mod tests {
             8 => (a.shift_right(amount), x >> by),
             9 => (a.saturate(8, true), x.clamp((-128).into(), 127.into())),
             10 => (a.saturate(8, false), x.clamp(0.into(), 255.into())),
-            _ => (a.clone().or_else(a.is_less(b.clone(), false), b), x.min(y)),
+            _ => (a.clone().or_else(a.below(b.clone(), false), b), x.min(y)),
         }
     }
 

@@ -142,7 +142,11 @@ impl<'j> Importer<'j> {
             if case["type"] == "parse_vset" {
                 let set = self.value_set(case.member("value")?, &keys)?;
                 let values = keys.iter().zip(masks).map(|(key, mask)| key.clone().binary(BinaryOp::And, mask.into()));
-                arms.push(Arm { patterns: vec![Pattern::Any; keys.len()], sets: vec![(set, values.collect())], next });
+                arms.push(Arm {
+                    patterns: vec![Pattern::Any; keys.len()],
+                    sets: vec![(set, Expr::concat(values))],
+                    next,
+                });
                 continue;
             }
             let patterns =
@@ -165,19 +169,17 @@ impl<'j> Importer<'j> {
         self.objects.value_sets.define(definition, self.code.program.tables.push(set))
     }
 
-    /// The value set `name`, with a key for each of `keys`, as p4c's P4Info has it.
+    /// The value set `name`, which its first use gives a key for each of `keys`, as in p4c's P4Info.
     fn value_set(&mut self, name: &'j Json, keys: &[Expr]) -> Outcome<'j, TableId> {
         let set = *self.objects.value_sets.get(name)?;
-        let widths: Vec<u32> = self.code.program.tables[set].keys.iter().map(|key| key.value.width).collect();
-        let is_used = !self.objects.used_value_sets.insert(set);
-        if keys.iter().map(|key| key.width).eq(widths.iter().copied()) {
-            return Ok(set);
+        let total = |widths: &mut dyn Iterator<Item = u32>| widths.map(u64::from).sum::<u64>();
+        let expected = total(&mut self.code.program.tables[set].keys.iter().map(|key| key.value.width));
+        if total(&mut keys.iter().map(|key| key.width)) != expected {
+            return Err(name.fault(format!("the value set has {expected} bits, and the state's key has not")));
         }
-        let total: u64 = keys.iter().map(|key| u64::from(key.width)).sum();
-        if is_used || total != u64::from(widths[0]) {
-            return Err(name.fault("the value set does not have the widths of the state's key"));
+        if self.objects.used_value_sets.insert(set) {
+            self.code.program.tables[set].keys = keys.iter().map(|key| self.set_key(key.width)).collect();
         }
-        self.code.program.tables[set].keys = keys.iter().map(|key| self.set_key(key.width)).collect();
         Ok(set)
     }
 

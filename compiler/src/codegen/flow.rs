@@ -7,8 +7,8 @@ use p4switch_ir::{AfterApply, BinaryOp, Case, End, Expr, ExprKind, NodeId, Patte
 pub(crate) struct Arm {
     /// One for each key.
     pub patterns: Vec<Pattern>,
-    /// The value sets that must match too, each with the values to look up.
-    pub sets: Vec<(TableId, Vec<Expr>)>,
+    /// The value sets that must match too, each with its keys joined.
+    pub sets: Vec<(TableId, Expr)>,
     pub next: NodeId,
 }
 
@@ -95,7 +95,7 @@ impl Codegen {
                 self.end_with_cases(keys, std::mem::take(&mut cases), rest);
             }
             self.body.enter(look_up);
-            sets.into_iter().for_each(|(set, values)| self.require_member(set, values, rest));
+            sets.into_iter().for_each(|(set, value)| self.require_member(set, value, rest));
             self.body.goto(next);
             self.body.enter(rest);
         }
@@ -109,10 +109,14 @@ impl Codegen {
         });
     }
 
-    /// Goes on only if `values` are in the value set.
-    fn require_member(&mut self, set: TableId, values: Vec<Expr>, miss: NodeId) {
+    /// Goes on only if `value` is in the value set.
+    fn require_member(&mut self, set: TableId, value: Expr, miss: NodeId) {
         let fields: Vec<_> = self.program.tables[set].keys.iter().filter_map(|key| key.value.as_field()).collect();
-        fields.into_iter().zip(values).for_each(|(field, value)| self.set(field, value));
+        let mut top = value.width;
+        for field in fields {
+            top -= self.width(field);
+            self.set(field, value.clone().slice(top, self.width(field)));
+        }
         let hit = self.body.node();
         self.body.end(End::Apply { table: set, next: AfterApply::OnHit { hit, miss } });
         self.body.enter(hit);
