@@ -91,7 +91,7 @@ pub struct Diagnostics {
 
 impl Diagnostics {
     pub fn report(&mut self, error: Diagnostic) -> Reported {
-        if !self.is_full() && !self.list.contains(&error) {
+        if self.has_room().is_ok() && !self.list.contains(&error) {
             self.errors += 1;
             self.list.push(error);
         }
@@ -133,9 +133,9 @@ impl Diagnostics {
         self.has_errors().then_some(Reported(()))
     }
 
-    /// Whether further errors would be dropped.
-    pub fn is_full(&self) -> bool {
-        self.errors >= MAX_DIAGNOSTICS
+    /// Fails once further errors would be dropped, so that there is no point in looking for them.
+    pub fn has_room(&self) -> Outcome<()> {
+        if self.errors < MAX_DIAGNOSTICS { Ok(()) } else { Err(Reported(())) }
     }
 
     pub fn into_list(self) -> Vec<Diagnostic> {

@@ -8,6 +8,7 @@ pub const MAX_INCLUDES: usize = 10_000;
 pub const MAX_TOKENS: usize = 4_000_000;
 /// Uses of macros inside the arguments of macros, and parentheses in an `#if`.
 pub const MAX_MACRO_DEPTH: usize = 200;
+pub const MAX_MACRO_PARAMS: usize = 256;
 /// Statements, expressions and types inside one another. Each `else if`, and each operator of a chain, is a level.
 pub const MAX_NESTING: usize = 1000;
 pub const MAX_WIDTH: u32 = 1 << 16;

@@ -68,13 +68,17 @@ impl Sources {
     }
 
     pub fn location(&self, span: Span) -> Location<'_> {
+        let (file, line) = self.file_and_line(span);
+        let before = self.text(Span { end: span.start, ..self.lines(span) });
+        Location { file, line, column: before.chars().count() as u32 + 1 }
+    }
+
+    pub fn file_and_line(&self, span: Span) -> (&str, u32) {
         let file = self.file(span.file);
         let index = file.line_index(span.start);
-        let before = self.text(Span { start: file.line_starts[index as usize], end: span.start, ..span });
-        let column = before.chars().count() as u32 + 1;
         match file.renumberings[..file.renumberings.partition_point(|(from, ..)| *from <= index)].last() {
-            Some((from, number, name)) => Location { file: name, line: number.saturating_add(index - from), column },
-            None => Location { file: &file.name, line: index + 1, column },
+            Some((from, number, name)) => (name, number.saturating_add(index - from)),
+            None => (&file.name, index + 1),
         }
     }
 

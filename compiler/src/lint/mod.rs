@@ -15,22 +15,15 @@ use unset::{Access, Places, Unset};
 
 pub fn check(program: &Program, diagnostics: &mut Diagnostics) {
     let mut written_by_calls = HashSet::default();
-    let mut report = |annotations: &Annotations, warnings: Vec<(&str, Diagnostic)>| {
-        let silenced = |name: &str| {
-            let no_warn = annotations.0.iter().filter(|annotation| &*annotation.name == "noWarn");
-            no_warn.flat_map(|annotation| &annotation.args).any(|arg| arg.value.as_str() == Some(name))
-        };
-        warnings.into_iter().filter(|(name, _)| !silenced(name)).for_each(|(_, warning)| diagnostics.advise(warning));
-    };
     for function in program.functions.iter().filter(|function| !function.body.is_empty()) {
         let mut flow = Flow::new(program, &mut written_by_calls, &function.params);
-        flow.statements(&function.body);
-        report(&function.annotations, flow.warnings);
+        flow.annotated(&function.annotations, |flow| flow.statements(&function.body));
+        flow.warnings.into_iter().for_each(|(_, warning)| diagnostics.advise(warning));
     }
     for block in program.blocks.iter().filter(|block| !matches!(block.body, BlockBody::None)) {
         let mut flow = Flow::new(program, &mut written_by_calls, &block.params);
-        flow.block(block);
-        report(&block.annotations, flow.warnings);
+        flow.annotated(&block.annotations, |flow| flow.block(block));
+        flow.warnings.into_iter().for_each(|(_, warning)| diagnostics.advise(warning));
     }
 }
 
@@ -56,6 +49,17 @@ impl<'a> Flow<'a> {
             flow.declare(*param, None);
         }
         flow
+    }
+
+    /// Drops the warnings of `walk` that a `@noWarn` names.
+    fn annotated<T>(&mut self, annotations: &Annotations, walk: impl FnOnce(&mut Self) -> T) -> T {
+        let before = self.warnings.len();
+        let outcome = walk(self);
+        let no_warn = annotations.0.iter().filter(|annotation| &*annotation.name == "noWarn");
+        for name in no_warn.flat_map(|annotation| &annotation.args).filter_map(|arg| arg.value.as_str()) {
+            self.warnings.extract_if(before.., |(kind, _)| *kind == name.replace('_', "-")).for_each(drop);
+        }
+        outcome
     }
 
     fn block(&mut self, block: &Block) {
@@ -89,7 +93,7 @@ impl<'a> Flow<'a> {
         }
         for (state, unset) in states.iter().zip(at_entry) {
             self.unset = unset;
-            self.state(state);
+            self.annotated(&state.annotations, |flow| flow.state(state));
         }
     }
 
@@ -163,7 +167,7 @@ impl<'a> Flow<'a> {
                 self.read(collection);
                 self.repeat([body]);
             }
-            StmtKind::Annotated(_, body) => self.statements(body),
+            StmtKind::Annotated(annotations, body) => self.annotated(annotations, |flow| flow.statements(body)),
             StmtKind::Return(value) => {
                 value.iter().for_each(|value| self.read(value));
                 self.unset = Unset::UNREACHABLE;
@@ -209,6 +213,13 @@ impl<'a> Flow<'a> {
         }
         match &expr.kind {
             ExprKind::Apply(_) | ExprKind::Hit(_) => self.after_call(),
+            // What follows such a test is likely guarded by it.
+            ExprKind::IsValid(header) => {
+                self.read(header);
+                if let Some(access) = Access::of(self.program, header) {
+                    self.unset.remove(self.places.overlapping(&access));
+                }
+            }
             ExprKind::Call(call) => {
                 let params = match &call.callee {
                     Callee::Function(id) | Callee::Method(_, id) => &self.program[*id].params[..],
@@ -253,10 +264,10 @@ impl<'a> Flow<'a> {
         self.warnings.push(if access.in_header {
             let warning =
                 Diagnostic::warning(expr.span, format!("this field is {verb} a header that cannot be valid here"));
-            ("invalid_header", warning.help("extract the header, or call `setValid()`, first"))
+            ("invalid-header", warning.help("extract the header, or call `setValid()`, first"))
         } else {
             let warning = Diagnostic::warning(expr.span, "this is read before anything is written to it");
-            ("uninitialized_use", warning.note(variable.span, format!("`{}` starts without a value", variable.name)))
+            ("uninitialized-use", warning.note(variable.span, format!("`{}` starts without a value", variable.name)))
         });
     }
 }

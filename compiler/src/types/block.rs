@@ -88,7 +88,7 @@ impl Checker<'_> {
             return self.duplicate(&written.name, *earlier);
         }
         let annotations = self.annotations(&written.annotations);
-        let body = self.statements(&written.body);
+        let (body, mut last_statements) = (self.statements(&written.body), Vec::new());
         let transition = match &written.transition {
             None => {
                 self.diagnostics.warn(span, format!("the state `{name}` has no transition, so it rejects"));
@@ -96,7 +96,7 @@ impl Checker<'_> {
             }
             Some(ast::Transition::Goto(target)) => Transition::Goto(self.target(target, targets)?),
             Some(ast::Transition::Select { keys, cases, span }) => {
-                let (ty, keys) = self.select_keys(keys)?;
+                let (ty, keys) = self.select_keys(keys, &mut last_statements)?;
                 let cases = self.each(cases, |checker, (keyset, target)| {
                     let (keysets, span) = (checker.keysets(keyset, &ty), keyset.span.to(target.span));
                     Ok(SelectCase { target: checker.target(target, targets)?, keysets: keysets?, span })
@@ -104,7 +104,8 @@ impl Checker<'_> {
                 Transition::Select { keys, cases, span: *span }
             }
         };
-        Ok(State { name, span, annotations, body: body?, transition })
+        let body = body?.into_iter().chain(last_statements).collect();
+        Ok(State { name, span, annotations, body, transition })
     }
 
     fn target(&mut self, Ident { name, span }: &Ident, targets: &Targets) -> Outcome<Target> {

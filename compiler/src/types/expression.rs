@@ -162,9 +162,10 @@ impl Checker<'_> {
 
     /// A constant or a default argument, for use at `span`.
     pub(super) fn copy_value(&mut self, value: &Expr, span: Span) -> Outcome<Expr> {
+        self.count_copies(0, span)?;
         let mut size = 0;
         value.any(&mut |part| {
-            size += 1 + part.as_int().map_or(0, |number| number.bits() as usize / 512);
+            size += 1 + weight_of_number(part);
             false
         });
         self.count_copies(size, span)?;
@@ -172,6 +173,9 @@ impl Checker<'_> {
     }
 
     pub(super) fn count_copies(&mut self, values: usize, span: Span) -> Outcome<()> {
+        if let Some(earlier) = self.diagnostics.earlier_error().filter(|_| self.copied_values > MAX_COPIED_VALUES) {
+            return Err(earlier);
+        }
         self.copied_values += values;
         if self.copied_values > MAX_COPIED_VALUES {
             return self.fail(span, format!("constants expand to more than the limit of {MAX_COPIED_VALUES} values"));
@@ -184,7 +188,7 @@ impl Checker<'_> {
         let mut expr = Expr { kind, ty, span };
         match self.program.fold(&mut expr) {
             Err(error) if !self.context.unevaluated => self.refuse(error),
-            _ => Ok(expr),
+            _ => self.count_copies(weight_of_number(&expr), span).map(|()| expr),
         }
     }
 
@@ -242,4 +246,9 @@ impl Checker<'_> {
         let error = Diagnostic::error(target.span, format!("`{}` cannot be written to: it is {why}", variable.name));
         self.refuse(error.note(variable.span, "it is declared here"))
     }
+}
+
+/// How many plain values take the memory that a very wide number does.
+fn weight_of_number(expr: &Expr) -> usize {
+    expr.as_int().map_or(0, |number| number.bits() as usize / 512)
 }

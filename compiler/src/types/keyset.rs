@@ -6,25 +6,34 @@ use super::scope::Symbol;
 use crate::diagnostics::{Outcome, count};
 use crate::source::Span;
 use crate::syntax::ast::{self, ExprKind as Kind};
-use crate::typed::{Expr, ExprKind, Keyset, RecordKind, Type, ValueSetId};
+use crate::typed::{Annotations, Expr, ExprKind, Keyset, RecordKind, Stmt, StmtKind, Type, ValueSetId, Variable};
 
 impl Checker<'_> {
-    /// The keys as one tuple type, and flattened into scalars.
-    pub(super) fn select_keys(&mut self, written: &[ast::Expr]) -> Outcome<(Type, Vec<Expr>)> {
-        let mut scalars = Vec::new();
-        let types = self.each(written, |checker, key| {
+    /// The keys as one tuple type, and flattened into scalars. What must be computed first is added to `body`.
+    pub(super) fn select_keys(&mut self, written: &[ast::Expr], body: &mut Vec<Stmt>) -> Outcome<(Type, Vec<Expr>)> {
+        let items = self.each(written, |checker, key| {
             let key = checker.expression(key)?;
             let is_usable = |ty: &Type| checker.is_scalar(ty) || matches!(ty, Type::Tuple(_) | Type::Var(_));
             if key.ty.mentions(&|part| !is_usable(part)) {
                 return checker
                     .fail(key.span, format!("`select` cannot match a value of type {}", checker.show(&key.ty)));
             }
-            let ty = key.ty.clone();
-            checker.flatten(key, &mut scalars)?;
-            Ok(ty)
+            Ok(key)
         })?;
-
-        Ok((Type::Tuple(types.into()), scalars))
+        let ty = Type::Tuple(items.iter().map(|key| key.ty.clone()).collect());
+        let span = items.first().map(|first| first.span).unwrap_or_default();
+        let mut keys = Expr { kind: ExprKind::Aggregate(items), ty: ty.clone(), span };
+        // Flattening would make a call that returns a tuple once for each member.
+        if keys.any(&mut |part| matches!((&part.kind, &part.ty), (ExprKind::Call(_), Type::Tuple(_)))) {
+            let (name, annotations) = ("select".into(), Annotations::default());
+            let held = Variable { name, span, annotations, ty: ty.clone(), direction: None, default: None };
+            let held = held.add_to(&mut self.program);
+            let computed = std::mem::replace(&mut keys, Expr { kind: ExprKind::Variable(held), ty: ty.clone(), span });
+            body.push(Stmt { kind: StmtKind::Declare(held, Some(computed)), span });
+        }
+        let mut scalars = Vec::new();
+        self.flatten(keys, &mut scalars)?;
+        Ok((ty, scalars))
     }
 
     fn flatten(&mut self, value: Expr, scalars: &mut Vec<Expr>) -> Outcome<()> {

@@ -27,13 +27,14 @@ mod switch;
 mod table;
 mod well_formed;
 
-use foldhash::HashSet;
+use foldhash::HashMap;
 
 use crate::diagnostics::{Diagnostic, Diagnostics, Outcome};
 use crate::source::Span;
 use crate::syntax::ast;
 use crate::typed::{BlockId, BlockKind, Local, Name, Program, Type};
 use scope::Scope;
+use well_formed::TypeSize;
 
 struct Checker<'a> {
     program: Program,
@@ -45,7 +46,7 @@ struct Checker<'a> {
     unfinished: Vec<Name>,
     /// The instances that direct applications have made in the current block.
     implied_instances: Vec<Local>,
-    well_formed: HashSet<Type>,
+    well_formed: HashMap<Type, TypeSize>,
     copied_values: usize,
 }
 
@@ -85,7 +86,7 @@ pub fn check(syntax: &ast::Program, diagnostics: &mut Diagnostics) -> Program {
         context: Context::default(),
         unfinished: Vec::new(),
         implied_instances: Vec::new(),
-        well_formed: HashSet::default(),
+        well_formed: HashMap::default(),
         copied_values: 0,
     };
     for declaration in &syntax.declarations {
@@ -155,7 +156,8 @@ impl Checker<'_> {
         items: impl IntoIterator<Item = I>,
         mut check: impl FnMut(&mut Self, I) -> Outcome<T>,
     ) -> Outcome<Vec<T>> {
-        let outcomes: Vec<Outcome<T>> = items.into_iter().map(|item| check(self, item)).collect();
+        let outcomes: Vec<Outcome<T>> =
+            items.into_iter().map(|item| self.diagnostics.has_room().and_then(|()| check(self, item))).collect();
         outcomes.into_iter().collect()
     }
 }

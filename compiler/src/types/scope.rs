@@ -118,9 +118,7 @@ impl Checker<'_> {
             return self.fail(*span, format!("`{name}` cannot be used in its own declaration"));
         }
         let error = Diagnostic::error(*span, format!("cannot find the {noun} `{name}`"));
-        if self.diagnostics.is_full() {
-            return self.refuse(error);
-        }
+        self.diagnostics.has_room()?;
         let error = match &**name {
             "packet_in" | "packet_out" | "NoAction" | "verify" | "exact" | "ternary" | "lpm" => {
                 error.help("it is declared by `#include <core.p4>`")

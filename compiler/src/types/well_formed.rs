@@ -4,63 +4,78 @@ use super::Checker;
 use crate::diagnostics::{Diagnostic, Outcome};
 use crate::limits::{MAX_TYPE_DEPTH, MAX_TYPE_PARTS};
 use crate::source::Span;
-use crate::typed::{BlockKind, RecordKind, Type};
+use crate::typed::{BlockKind, RecordId, RecordKind, Type};
+
+/// How far a walk through a type goes.
+#[derive(Clone, Copy)]
+pub(super) struct TypeSize {
+    depth: usize,
+    parts: usize,
+}
 
 impl Checker<'_> {
     /// Every type of the typed tree has passed this, which also bounds each later walk through it.
     pub(super) fn require_well_formed(&mut self, ty: &Type, span: Span) -> Outcome<()> {
-        let is_simple = ty.parts().is_empty() && !matches!(ty, Type::Record(..));
-        if is_simple || self.well_formed.contains(ty) {
-            return Ok(());
-        }
-        if let Err(error) = self.inspect(ty, span, 0, &mut 0) {
-            return self.refuse(error);
-        }
-        self.well_formed.insert(ty.clone());
-        Ok(())
+        self.inspect(ty, span).map(drop)
     }
 
-    fn inspect(&self, ty: &Type, span: Span, depth: usize, seen: &mut usize) -> Result<(), Diagnostic> {
-        let error = |message: String| Err(Diagnostic::error(span, message));
-        *seen += 1;
-        if depth > MAX_TYPE_DEPTH {
-            return error(format!("this type nests deeper than the limit of {MAX_TYPE_DEPTH} levels"));
+    fn inspect(&mut self, ty: &Type, span: Span) -> Outcome<TypeSize> {
+        let mut size = TypeSize { depth: 1, parts: 1 };
+        if ty.parts().is_empty() && !matches!(ty, Type::Record(..)) {
+            return Ok(size);
         }
-        if *seen > MAX_TYPE_PARTS {
-            return error(format!("this type has more than the limit of {MAX_TYPE_PARTS} parts"));
+        if let Some(known) = self.well_formed.get(ty) {
+            return Ok(*known);
         }
-        for part in ty.parts() {
-            self.inspect(part, span, depth + 1, seen)?;
-            let (container, fits) = match ty {
-                Type::Tuple(_) => ("a tuple", self.is_data(part) || self.is_compile_time_data(part)),
-                Type::List(_) => ("a list", self.is_data(part) || self.is_compile_time_data(part)),
-                Type::Array(..) => ("an array", self.fits_array(part)),
-                Type::Record(..) => ("a type argument", !matches!(part, Type::Block(..) | Type::DontCare)),
-                _ => continue,
-            };
-            if !fits {
-                return error(format!("{container} cannot hold {}", self.show(part)));
+        let fields = if matches!(ty, Type::Record(..)) { self.program.member_types(ty) } else { Vec::new() };
+        for inner in ty.parts().iter().chain(&fields) {
+            let inner = self.inspect(inner, span)?;
+            size = TypeSize { depth: size.depth.max(inner.depth + 1), parts: size.parts + inner.parts };
+            if size.depth > MAX_TYPE_DEPTH {
+                return self.fail(span, format!("this type nests deeper than the limit of {MAX_TYPE_DEPTH} levels"));
+            }
+            if size.parts > MAX_TYPE_PARTS {
+                return self.fail(span, format!("this type has more than the limit of {MAX_TYPE_PARTS} parts"));
             }
         }
-        let Type::Record(id, args) = ty else { return Ok(()) };
-        let record = &self.program[*id];
+        self.each(ty.parts(), |checker, part| checker.require_part_fits(ty, part, span))?;
+        if let Type::Record(id, _) = ty {
+            self.each(fields.iter().enumerate(), |checker, (position, field)| {
+                checker.require_field_fits(*id, position, field, span)
+            })?;
+        }
+        self.well_formed.insert(ty.clone(), size);
+        Ok(size)
+    }
 
-        for (field, field_type) in record.fields.iter().zip(self.program.member_types(ty)) {
-            self.inspect(&field_type, span, depth + 1, seen)?;
-            let blame = |message: String| match args.is_empty() || span == record.span {
-                true => Diagnostic::error(field.span, message),
-                false => Diagnostic::error(span, message).note(field.span, "the type is for this field"),
-            };
-            let (container, fits) = match record.kind {
-                RecordKind::Struct => ("a struct", self.is_data(&field_type)),
-                RecordKind::Header => ("a header", self.fits_header(&field_type, true)),
-                RecordKind::Union => ("a header union", self.is_header(&field_type)),
-            };
-            if !fits {
-                return Err(blame(format!("{container} cannot hold {}", self.show(&field_type))));
-            }
+    fn require_part_fits(&mut self, whole: &Type, part: &Type, span: Span) -> Outcome<()> {
+        let is_value = self.is_data(part) || self.is_compile_time_data(part);
+        let (container, fits) = match whole {
+            Type::Tuple(_) => ("a tuple", is_value),
+            Type::List(_) => ("a list", is_value),
+            Type::Array(..) => ("an array", self.fits_array(part)),
+            Type::Record(..) => ("a struct, header or union", !matches!(part, Type::Block(..) | Type::DontCare)),
+            _ => return Ok(()),
+        };
+        if fits { Ok(()) } else { self.fail(span, format!("{container} cannot hold {}", self.show(part))) }
+    }
+
+    /// `ty` is the field's type in the record as it is written at `span`.
+    fn require_field_fits(&mut self, record: RecordId, position: usize, ty: &Type, span: Span) -> Outcome<()> {
+        let record = &self.program[record];
+        let (container, fits) = match record.kind {
+            RecordKind::Struct => ("a struct", self.is_data(ty)),
+            RecordKind::Header => ("a header", self.fits_header(ty, true)),
+            RecordKind::Union => ("a header union", self.is_header(ty)),
+        };
+        if fits {
+            return Ok(());
         }
-        Ok(())
+        let (message, field) = (format!("{container} cannot hold {}", self.show(ty)), record.fields[position].span);
+        self.refuse(match span == record.span {
+            true => Diagnostic::error(field, message),
+            false => Diagnostic::error(span, message).note(field, "the type is for this field"),
+        })
     }
 
     /// Whether a variable can have this type.

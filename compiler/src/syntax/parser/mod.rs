@@ -251,7 +251,7 @@ impl Parser<'_> {
 
     /// Moves past the item that began at `start` and had an error here.
     fn skip_item(&mut self, start: usize) {
-        if self.diagnostics.is_full() || self.at(Kind::End) {
+        if self.diagnostics.has_room().is_err() || self.at(Kind::End) {
             self.position = self.tokens.len() - 1;
             self.last_error = Some(self.position);
             return;

@@ -95,7 +95,7 @@ impl Preprocessor<'_> {
         };
         let name = match tokens.get(1) {
             Some(name) if name.kind == Kind::Text => self.spelling(name).trim_matches('"'),
-            _ => self.sources.location(span).file,
+            _ => self.sources.file_and_line(span).0,
         };
         self.sources.renumber(span, number, name.to_owned());
         Ok(())

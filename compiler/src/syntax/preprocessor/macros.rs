@@ -4,10 +4,13 @@ use std::rc::Rc;
 
 use super::{Pending, Preprocessor};
 use crate::diagnostics::{Diagnostic, Outcome, count};
-use crate::limits::{MAX_MACRO_DEPTH, MAX_TOKENS};
+use crate::limits::{MAX_MACRO_DEPTH, MAX_MACRO_PARAMS, MAX_TOKENS};
 use crate::source::Span;
 use crate::syntax::lexer::Lexer;
 use crate::syntax::token::{Kind, Symbol, Token};
+
+/// A long string or number counts against the limit as one more token for this many bytes.
+const BYTES_PER_TOKEN: usize = 64;
 
 pub(super) struct Macro {
     definition: Rc<Definition>,
@@ -52,6 +55,11 @@ impl Preprocessor<'_> {
             let Some(close) = close.filter(|close| self.read_params(&line[2..*close], &mut definition)) else {
                 return self.malformed(line, span, "expected parameter names, with commas between them, and then `)`");
             };
+            if definition.params.as_ref().is_some_and(|params| params.len() > MAX_MACRO_PARAMS) {
+                return self
+                    .diagnostics
+                    .fail(name.span, format!("this macro has more than the limit of {MAX_MACRO_PARAMS} parameters"));
+            }
             definition.body = line[close + 1..].to_vec();
         }
         if [definition.body.first(), definition.body.last()].iter().flatten().any(|token| token.kind == Kind::Paste) {
@@ -153,8 +161,8 @@ impl Preprocessor<'_> {
 
     fn predefined(&mut self, token: Token) -> Token {
         let (kind, text) = match self.spelling(&token) {
-            "__LINE__" => (Kind::Number, self.sources.location(token.span).line.to_string()),
-            "__FILE__" => (Kind::Text, format!("{:?}", self.sources.location(token.span).file)),
+            "__LINE__" => (Kind::Number, self.sources.file_and_line(token.span).1.to_string()),
+            "__FILE__" => (Kind::Text, format!("{:?}", self.sources.file_and_line(token.span).0)),
             _ => return token,
         };
         Token { kind, symbol: self.symbols.intern(&text), ..token }
@@ -219,7 +227,8 @@ impl Preprocessor<'_> {
             }
             let mut piece;
             (piece, body) = self.next_piece(first, rest, pasting, invocation)?;
-            self.charge(piece.len(), invocation.span)?;
+            let weight: usize = piece.iter().map(|token| 1 + self.spelling(token).len() / BYTES_PER_TOKEN).sum();
+            self.charge(weight.max(1), invocation.span)?;
             let is_empty = piece.is_empty();
             if let Some(right) = piece.first_mut() {
                 right.follows_space = first.follows_space;
