@@ -112,9 +112,16 @@ impl Diagnostics {
         self.advise(Diagnostic::warning(span, message));
     }
 
-    /// The present, for [`Self::explain_since`].
+    /// The present, for the methods that act on what was reported since.
     pub fn mark(&self) -> usize {
         self.list.len()
+    }
+
+    /// Of what was reported since `mark`, drops all but the first, and returns that.
+    pub fn keep_first_since(&mut self, mark: usize) -> Option<&mut Diagnostic> {
+        self.list.truncate(mark + 1);
+        self.errors = self.list.iter().filter(|diagnostic| diagnostic.is_error()).count();
+        self.list.get_mut(mark)
     }
 
     /// Adds a note to each error since `mark`.

@@ -1,6 +1,7 @@
 //! From text to a syntax tree: lexer, preprocessor and parser.
 
 pub mod ast;
+mod braces;
 mod lexer;
 mod number;
 mod parser;
@@ -12,6 +13,9 @@ use std::path::Path;
 use crate::diagnostics::Diagnostics;
 use crate::frontend::Options;
 use crate::source::Sources;
+
+/// The built-in files that a diagnostic may suggest.
+pub(crate) const USUAL_INCLUDES: [&str; 3] = ["core.p4", "v1model.p4", "psa.p4"];
 
 /// The tree of `text` and all that it includes. After an error, the tree lacks the parts that could not be read.
 pub fn parse(
@@ -25,6 +29,15 @@ pub fn parse(
     if diagnostics.has_errors() {
         return ast::Program::default();
     }
+    let before = diagnostics.mark();
     let declarations = parser::parse(&stream.tokens, &stream.symbols, diagnostics);
+    if diagnostics.has_errors()
+        && !braces::are_balanced(&stream.tokens)
+        && let Some(first) = diagnostics.keep_first_since(before)
+    {
+        first
+            .notes
+            .extend(braces::suspect(&stream.tokens, first.span, sources).map(|(span, problem)| (span, problem.into())));
+    }
     ast::Program { declarations, comments: stream.comments }
 }

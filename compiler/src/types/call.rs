@@ -57,6 +57,7 @@ impl Checker<'_> {
         match &callee.kind {
             ast::ExprKind::Path(path) => match self.lookup(path, "action or function")? {
                 Symbol::Functions(overloads) => self.call_function(&overloads, None, &site).map(Called::Value),
+                Symbol::Table(_) => self.fail(span, format!("a table is applied: write `{}.apply()`", path.ident.name)),
                 Symbol::Blocks(overloads) => {
                     let ty = self.choose_block(&overloads, args, span)?;
                     self.constructor_call(&ty, args, span, expected).map(Called::Value)

@@ -19,6 +19,11 @@ impl Checker<'_> {
         }
         let base = self.expression(base)?;
         match (base.ty.clone(), &*name.name) {
+            (_, "isValid" | "setValid" | "setInvalid")
+                if self.program.has_validity(&base.ty) && !self.has_field(&base.ty, name) =>
+            {
+                self.fail(name.span, format!("`{0}` is a method: write `{0}()`", name.name))
+            }
             (Type::Record(..), _) => {
                 let position = self.field_position(&base.ty, name)?;
                 self.field(base, position, span)
@@ -68,6 +73,10 @@ impl Checker<'_> {
             Some(value) => Ok(Expr::int(value, ty, span)),
             None => self.refuse(self.missing(&ty, "member", name, known.into_iter().map(|name| &**name))),
         }
+    }
+
+    fn has_field(&self, ty: &Type, name: &Ident) -> bool {
+        matches!(ty, Type::Record(id, _) if self.program[*id].fields.iter().any(|field| field.name == name.name))
     }
 
     pub(super) fn field_position(&mut self, ty: &Type, name: &Ident) -> Outcome<usize> {

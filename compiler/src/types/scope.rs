@@ -8,6 +8,7 @@ use super::Checker;
 use crate::diagnostics::{Diagnostic, Outcome};
 use crate::limits::MAX_OVERLOADS;
 use crate::source::Span;
+use crate::syntax::USUAL_INCLUDES;
 use crate::syntax::ast::{Ident, Path};
 use crate::typed::{BlockId, Expr, FunctionId, FunctionKind, InstanceId, Name, TableId, Type, ValueSetId, VariableId};
 
@@ -119,12 +120,9 @@ impl Checker<'_> {
         }
         let error = Diagnostic::error(*span, format!("cannot find the {noun} `{name}`"));
         self.diagnostics.has_room()?;
-        let error = match &**name {
-            "packet_in" | "packet_out" | "NoAction" | "verify" | "exact" | "ternary" | "lpm" => {
-                error.help("it is declared by `#include <core.p4>`")
-            }
-            _ => error.suggest(name, self.visible(path).flat_map(|scope| scope.keys()).map(|name| &**name)),
-        };
+        let mut error = error.suggest(name, self.visible(path).flat_map(|scope| scope.keys()).map(|name| &**name));
+        let include = || declaring_include(name).map(|file| format!("it is declared by `#include <{file}>`"));
+        error.help = error.help.or_else(include);
         self.refuse(error)
     }
 
@@ -151,4 +149,14 @@ impl Checker<'_> {
     pub(super) fn is_action(&self, function: FunctionId) -> bool {
         matches!(self.program[function].kind, FunctionKind::Action(_))
     }
+}
+
+/// The built-in include that seems to declare `name`: one with that word before the parameters of a top-level line.
+fn declaring_include(name: &str) -> Option<&'static str> {
+    let declares = |line: &str| {
+        let head = line.split(['(', '<']).next().unwrap_or_default();
+        line.starts_with(char::is_alphabetic) && head.split([' ', ',']).any(|word| word == name)
+    };
+    let has_it = |file: &&str| p4switch_ir::builtin_include(file).is_some_and(|text| text.lines().any(declares));
+    USUAL_INCLUDES.into_iter().find(has_it)
 }

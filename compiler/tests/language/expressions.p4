@@ -63,6 +63,7 @@ void wrong(inout bit<8> b, inout bit<16> w, inout int<8> i, inout E e, inout Id 
     s.h.setvalid(); //~ error: did you mean `setValid`?
     s.u.setValid(); //~ error: has no method `setValid`
     s.stack.pop_front(b); //~ error: known at compile time
+    if (s.h.isValid) { } //~ error: write `isValid()`
     s.h.isValid(1); //~ error: takes 0 arguments
     e += 1; //~ error: expected `E`, found `bit<8>`
     c = true; //~ error: it is an `in` parameter

@@ -51,9 +51,20 @@ control c() {
 }
 control d() { } //~ error: the control's `apply` block
 enum Empty { } //~ error: at least one member
+tabel t { } //~ error: did you mean `table`?
+void f() { if (x = 1) { } } //~ error: `==` compares
+// ----
 } //~ error: expected a declaration
 // ----
-control c() { apply { } //~ error: this `{` is still open// ----
+control c() { apply { } //~ error: this `{` has no `}`// ----
+// A forgotten brace causes one error, which points at it.
+control c() {
+    action a() {
+        x = 1;
+    apply { } //~ error: by the indentation, this `{` has no `}`
+}
+control d() { apply { } }
+// ----
 const string s = "no end; //~ error: no closing quote
 // ----
 /* no end //~ error: no `*/`

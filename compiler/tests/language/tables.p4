@@ -72,6 +72,7 @@ control wrong(inout H h) {
     table t { actions = { nop; } }
     action applies() { t.apply(); } //~ error: applying a table is not allowed in an action
     apply {
+        t(); //~ error: write `t.apply()`
         bool b = t.apply().hits; //~ error: did you mean `hit`?
         b = t.apply().action_run; //~ error: only for `switch`
         switch (t.apply().action_run) { 1: { } } //~ error: the name of an action

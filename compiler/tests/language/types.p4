@@ -49,3 +49,5 @@ Byte global; //~ error: a variable is not allowed at the top level
 void quiet(in Misspelt m, in HoldsInt h) { m.x = h.y; }
 // ----
 struct S { error e; } //~ error: `#include <core.p4>` declares
+// ----
+typedef standard_metadata_t Standard; //~ error: it is declared by `#include <v1model.p4>`

@@ -27,7 +27,7 @@ impl Parser<'_> {
         if self.at(Kind::OpenParen) {
             block.constructor_params = self.parameters()?;
         }
-        let open = self.span();
+
         self.expect(Kind::OpenBrace)?;
         if block.kind == BlockKind::Parser {
             block.locals =
@@ -40,19 +40,19 @@ impl Parser<'_> {
             }
             block.body = BlockBody::Control(Box::new(self.block()?));
         }
-        self.close_brace(open)
+        self.expect(Kind::CloseBrace)
     }
 
     fn state(&mut self) -> Outcome<State> {
         let annotations = self.annotations()?;
         self.expect(Kind::State)?;
         let name = self.name()?;
-        let open = self.span();
+
         self.expect(Kind::OpenBrace)?;
         self.scoped(|parser| {
             let body = parser.items(|parser| parser.at(Kind::Transition), Self::statement_or_declaration);
             let transition = if parser.eat(Kind::Transition) { Some(parser.transition()?) } else { None };
-            parser.close_brace(open)?;
+            parser.expect(Kind::CloseBrace)?;
             Ok(State { annotations, name, body, transition })
         })
     }

@@ -1,12 +1,30 @@
 //! Declarations. All are read anywhere; the checker says where each belongs, which makes for a clearer error.
 
 use super::{Parser, Role};
-use crate::diagnostics::Outcome;
+use crate::diagnostics::{Diagnostic, Outcome};
 use crate::syntax::ast::{
     Declaration, DeclarationKind, Expr, Field, Ident, Instance, Method, Parameter, Path, Signature, TypeKind, TypeRef,
 };
 use crate::syntax::token::Kind;
 use crate::typed::{BlockKind, Direction, RecordKind};
+
+/// Keywords that a name follows, as one follows a type.
+const LEADING_KEYWORDS: &[Kind] = &[
+    Kind::Action,
+    Kind::Const,
+    Kind::Control,
+    Kind::Enum,
+    Kind::Extern,
+    Kind::Header,
+    Kind::HeaderUnion,
+    Kind::Parser,
+    Kind::Return,
+    Kind::State,
+    Kind::Struct,
+    Kind::Table,
+    Kind::Transition,
+    Kind::Typedef,
+];
 
 impl Parser<'_> {
     pub(super) fn declaration_or_semicolon(&mut self) -> Outcome<Option<Declaration>> {
@@ -58,7 +76,21 @@ impl Parser<'_> {
         }
     }
 
+    /// Refuses `tabel t`, which would otherwise be read as a variable of a type that does not exist.
+    fn refuse_misspelt_keyword(&mut self) -> Outcome<()> {
+        let word = self.symbols.name(self.token(0).symbol);
+        let next = self.peek(1);
+        // In `T f<T>()`, the type is declared after its use.
+        if !self.is_undeclared(0) || !(next.is_name() || next == Kind::Select) || self.peek(2) == Kind::Less {
+            return Ok(());
+        }
+        let error = Diagnostic::error(self.span(), format!("`{word}` is neither a type nor a keyword"))
+            .suggest(word, LEADING_KEYWORDS.iter().map(|kind| kind.spelling()));
+        if error.help.is_some() { Err(self.diagnostics.report(error)) } else { Ok(()) }
+    }
+
     fn declaration_that_starts_with_a_type(&mut self) -> Outcome<DeclarationKind> {
+        self.refuse_misspelt_keyword()?;
         let ty = self.type_ref()?;
         if self.at(Kind::OpenParen) {
             return self.instance(ty);

@@ -131,7 +131,11 @@ impl Parser<'_> {
             (Kind::Unknown, Some(lookalike)) => format!("found {lookalike}"),
             _ => format!("expected {expected}, found {}", self.found()),
         };
-        self.diagnostics.fail(token.span, message)
+        let mut error = Diagnostic::error(token.span, message);
+        if token.kind == Kind::Assign && expected == "`)`" {
+            error = error.help("`==` compares");
+        }
+        Err(self.diagnostics.report(error))
     }
 
     fn found(&self) -> String {
@@ -220,20 +224,10 @@ impl Parser<'_> {
 
     /// `{`, items and `}`, in a scope of their own.
     fn braced<T>(&mut self, item: impl FnMut(&mut Self) -> Outcome<T>) -> Outcome<Vec<T>> {
-        let open = self.span();
         self.expect(Kind::OpenBrace)?;
         let items = self.scoped(|parser| Ok(parser.items(|_| false, item)))?;
-        self.close_brace(open)?;
+        self.expect(Kind::CloseBrace)?;
         Ok(items)
-    }
-
-    fn close_brace(&mut self, open: Span) -> Outcome<()> {
-        if self.at(Kind::End) && self.last_error < Some(self.position) {
-            self.last_error = Some(self.position);
-            let error = Diagnostic::error(self.span(), "expected `}`, found the end of the input");
-            return Err(self.diagnostics.report(error.note(open, "this `{` is still open")));
-        }
-        self.expect(Kind::CloseBrace)
     }
 
     /// Items up to a `}`, or until `stop` says so. Those with errors are left out.

@@ -20,7 +20,9 @@ impl Parser<'_> {
         let is_name = self.peek(ahead).is_name();
         matches!(self.peek(ahead), Kind::Const | Kind::Action | Kind::Table)
             || (self.type_starts(ahead) && self.after_type(ahead) != Kind::Dot)
-            || (is_name && self.peek(ahead + 1).is_name() && !self.token(ahead + 1).starts_line)
+            || (is_name
+                && (self.peek(ahead + 1).is_name() || self.peek(ahead + 1) == Kind::Select)
+                && !self.token(ahead + 1).starts_line)
             || (self.is_undeclared(ahead) && self.after_type(ahead).is_name())
     }
 

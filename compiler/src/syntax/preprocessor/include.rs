@@ -7,6 +7,7 @@ use super::{OpenFile, Preprocessor};
 use crate::diagnostics::{Diagnostic, Outcome};
 use crate::limits::{MAX_INCLUDE_DEPTH, MAX_INCLUDES, MAX_SOURCE_BYTES};
 use crate::source::Span;
+use crate::syntax::USUAL_INCLUDES;
 use crate::syntax::lexer::Lexer;
 use crate::syntax::token::{Kind, Token};
 
@@ -45,7 +46,7 @@ impl Preprocessor<'_> {
             false => "name its folder with `-I DIR`",
         };
         let error = Diagnostic::error(span, format!("cannot find the file `{name}`")).help(help);
-        Err(self.diagnostics.report(error.suggest(name, ["core.p4", "v1model.p4", "psa.p4"])))
+        Err(self.diagnostics.report(error.suggest(name, USUAL_INCLUDES)))
     }
 
     /// Where to look, in order, before the built-in includes.
