@@ -8,6 +8,7 @@ pub mod frontend;
 mod limits;
 mod lint;
 pub mod load;
+mod lower;
 pub mod source;
 pub mod syntax;
 pub mod typed;

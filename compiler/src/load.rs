@@ -1,7 +1,8 @@
 //! The one way in for a program: P4 source, BMv2 JSON, a `.bin` file or its JSON envelope, told apart by content.
 
-use crate::frontend::{self, Options, with_deep_stack};
-use crate::{bmv2, envelope};
+use crate::diagnostics::Diagnostic;
+use crate::frontend::{self, Checked, Options, with_deep_stack};
+use crate::{bmv2, envelope, lower};
 use p4switch_ir::{Program, text};
 use std::path::Path;
 
@@ -58,8 +59,13 @@ fn from_json(document: &serde_json::Value) -> Result<Program, String> {
 }
 
 fn from_source(path: &Path, text: &str, options: &Options) -> Result<Loaded, LoadError> {
-    let checked = frontend::check(path, text, options);
-    let (errors, _): (Vec<_>, Vec<_>) = checked.diagnostics.iter().partition(|found| found.is_error());
-    let rendered: Vec<String> = errors.iter().map(|error| error.render(&checked.sources, false)).collect();
-    Err(LoadError(format!("compiling P4 source is not supported yet\n{}", rendered.join("\n\n"))))
+    let Checked { program, diagnostics, sources } = frontend::check(path, text, options);
+    let render = |diagnostic: &Diagnostic| diagnostic.render(&sources, false);
+    let refuse = |errors: Vec<String>| LoadError(errors.join("\n\n").trim_start_matches("error: ").into());
+    let Some(typed) = program else {
+        return Err(refuse(diagnostics.iter().filter(|found| found.is_error()).map(render).collect()));
+    };
+    let program = lower::lower(&typed, &sources).map_err(|error| refuse(vec![render(&error)]))?;
+    program.verify().map_err(|error| LoadError(format!("{}: {error}", path.display())))?;
+    Ok(Loaded { program, warnings: diagnostics.iter().map(render).collect() })
 }

@@ -63,6 +63,12 @@ impl Sources {
         &self.files[id.0 as usize]
     }
 
+    /// The last line of the program's own file, to blame for what is missing.
+    pub fn end_of_first_file(&self) -> Span {
+        let end = self.files.first().map_or(0, |file| file.text.trim_end().len() as u32);
+        Span { file: FileId(0), start: end, end }
+    }
+
     pub fn text(&self, span: Span) -> &str {
         self.file(span.file).text.get(span.start as usize..span.end as usize).unwrap_or_default()
     }
@@ -101,6 +107,11 @@ impl Sources {
 }
 
 impl SourceFile {
+    /// Whether it has a `#line`.
+    pub fn is_renumbered(&self) -> bool {
+        !self.renumberings.is_empty()
+    }
+
     fn line_index(&self, offset: u32) -> u32 {
         self.line_starts.partition_point(|start| *start <= offset) as u32 - 1
     }

@@ -275,6 +275,17 @@ impl End {
         }
     }
 
+    pub fn successors_mut(&mut self) -> Vec<&mut NodeId> {
+        match self {
+            Self::Goto(next) | Self::Apply { next: AfterApply::Always(next), .. } => vec![next],
+            Self::Branch { then, otherwise, .. } => vec![then, otherwise],
+            Self::Select { cases, default, .. } => cases.iter_mut().map(|case| &mut case.next).chain([default]).collect(),
+            Self::Apply { next: AfterApply::OnHit { hit, miss }, .. } => vec![hit, miss],
+            Self::Apply { next: AfterApply::OnAction { actions, none }, .. } => actions.iter_mut().chain([none]).collect(),
+            Self::Return | Self::Exit | Self::Reject(_) | Self::Fail(_) => vec![],
+        }
+    }
+
     /// The expressions written in the node itself; a table's keys are the table's.
     pub fn operands(&self) -> &[Expr] {
         match self {

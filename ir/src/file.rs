@@ -6,6 +6,8 @@ use crate::{Program, VerifyError};
 
 const MAGIC: &[u8; 8] = b"\x89P4SW\r\n\x1a";
 const VERSION: u32 = 1;
+/// Levels of CBOR: four for each level of the deepest expression, or of a type that is a third deeper than that.
+const NESTING: usize = 6 * EXPRESSION_DEPTH;
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub enum FileError {
@@ -51,7 +53,7 @@ impl Program {
         }
         let cbor = miniz_oxide::inflate::decompress_to_vec_with_limit(packed, UNPACKED_BYTES)
             .map_err(|error| damaged(&error.to_string()))?;
-        let program: Self = ciborium::de::from_reader_with_recursion_limit(&cbor[..], 4 * EXPRESSION_DEPTH + 32)
+        let program: Self = ciborium::de::from_reader_with_recursion_limit(&cbor[..], NESTING)
             .map_err(|error| damaged(&error.to_string()))?;
         program.verify()?;
         Ok(program)

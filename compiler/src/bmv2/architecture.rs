@@ -48,6 +48,7 @@ impl Signals {
             | "parser_error" => find(&["standard_metadata"], name, width),
             _ => find(&["intrinsic_metadata", "queueing_metadata", "standard_metadata"], name, width),
         });
+        code.track_length();
         Ok(Self::V1Model { standard, requests: Requests::bind(|name, width| code.field(format!("${name}"), width)) })
     }
 

@@ -74,7 +74,7 @@ impl<'j> Importer<'j> {
         };
         importer.declare_objects()?;
         importer.code.program.architecture = Some(importer.architecture()?);
-        Ok(importer.code.program)
+        Ok(importer.code.finish())
     }
 
     /// Counts the work of importing `part`, and fails once there has been too much.

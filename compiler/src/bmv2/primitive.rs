@@ -55,7 +55,7 @@ impl<'j> Importer<'j> {
             op @ ("add_header" | "add_header_fast" | "remove_header") => {
                 let [header] = arguments(call)?;
                 let header = self.place(header)?;
-                if op == "remove_header" { self.code.invalidate(&header) } else { self.code.set_valid(&header) }
+                if op == "remove_header" { self.code.set_invalid(&header) } else { self.code.set_valid(&header) }
             }
             op @ ("push" | "pop") => {
                 let [stack, count] = arguments(call)?;

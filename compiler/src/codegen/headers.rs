@@ -69,9 +69,18 @@ impl Codegen {
         self.for_storage(place, &mut |code, storage| {
             let Some(valid) = validity_bit(storage) else { return };
             code.when(!code.get(valid), |code| {
+                code.header_id(storage).into_iter().for_each(|header| code.change_length(header, BinaryOp::Add));
                 storage.members().iter().flat_map(Tree::leaves).for_each(|&field| code.set_number(field, 0));
                 code.mark_valid(valid);
             });
+        });
+    }
+
+    /// `setInvalid()`. As in BMv2, that of a union's member leaves the other members alone.
+    pub fn set_invalid(&mut self, place: &Place) {
+        self.for_storage(place, &mut |code, storage| {
+            storage.walk(&mut |node| code.header_id(node).into_iter().for_each(|header| code.change_length(header, BinaryOp::Sub)));
+            code.invalidate(&Place::Stored(storage.clone()));
         });
     }
 
@@ -107,7 +116,7 @@ impl Codegen {
         });
     }
 
-    fn header_id(&self, storage: &Storage) -> Option<HeaderId> {
+    pub(super) fn header_id(&self, storage: &Storage) -> Option<HeaderId> {
         self.owners.get(&validity_bit(storage)?).copied()
     }
 

@@ -1,13 +1,16 @@
 //! Writes the program form for both front ends. It turns what that form lacks (structs, stacks, unions and the
 //! architectures' externs) into fields and operations, so that source and BMv2 JSON mean the same.
 
+mod accumulator;
 mod externs;
 mod flow;
 mod headers;
+mod length;
 mod place;
 mod tidy;
 mod tree;
 
+pub(crate) use accumulator::Accumulator;
 pub(crate) use externs::{Checksum, InternetChecksum, Redirect, algorithm_named};
 pub(crate) use flow::Arm;
 pub(crate) use place::Place;
@@ -31,6 +34,8 @@ pub(crate) struct Codegen {
     owners: HashMap<FieldId, HeaderId>,
     /// For the validity bit of a union's member: those of the other members.
     siblings: HashMap<FieldId, Vec<FieldId>>,
+    /// By how many bytes the program has lengthened the packet, if that is [tracked](Self::track_length).
+    length_change: Option<FieldId>,
     work: usize,
 }
 
@@ -78,6 +83,10 @@ impl Codegen {
         self.compute("saved", value.width, |into| Op::Assign(into, value))
     }
 
+    pub fn snapshot_all(&mut self, value: &Value) -> Value {
+        value.map(&mut |scalar| self.snapshot(scalar.clone()))
+    }
+
     /// `value` in a form that is cheap to mention many times.
     pub fn share(&mut self, value: Expr) -> Expr {
         if value.as_field().is_some() { value } else { self.snapshot(value) }
@@ -102,6 +111,12 @@ impl Codegen {
         let mut body = std::mem::replace(&mut self.body, outer.0).finish(&mut self.program);
         tidy::tidy(&mut body);
         body
+    }
+
+    /// The program, once it has its architecture.
+    pub fn finish(mut self) -> Program {
+        self.length_change.into_iter().for_each(|change| length::settle(&mut self.program, change));
+        self.program
     }
 
     /// Notes, once, something that keeps the program from loading.

@@ -10,7 +10,6 @@ pub(crate) enum Place {
     Stored(Storage),
     /// A value that is not stored anywhere. Writing to it does nothing.
     Computed(Value),
-    #[expect(dead_code)]
     Slice {
         base: Box<Place>,
         low: Expr,
@@ -63,6 +62,14 @@ impl Place {
         Some(Self::Choice { index: index.clone(), options: options.iter().map(change).collect::<Option<_>>()? })
     }
 
+    /// Whether the place is storage whichever way its indexes go.
+    pub fn is_stored(&self) -> bool {
+        match self {
+            Self::Choice { options, .. } => options.iter().all(Self::is_stored),
+            _ => matches!(self, Self::Stored(_)),
+        }
+    }
+
     /// Every field that writing the place can change.
     pub fn fields(&self) -> Vec<FieldId> {
         match self {
@@ -77,6 +84,7 @@ impl Place {
 impl Codegen {
     /// What the place holds, in terms of its fields.
     pub fn read(&mut self, place: &Place) -> Value {
+        self.work += 1;
         match place {
             Place::Stored(storage) => self.load(storage),
             Place::Computed(value) => value.clone(),
@@ -91,6 +99,26 @@ impl Codegen {
                 let mut values: Vec<Value> = options.iter().map(|option| self.read(option)).collect();
                 values.push(values[0].zeroed());
                 choose(index, 0, &values)
+            }
+        }
+    }
+
+    /// `isValid()` of a header or a union.
+    pub fn validity(&mut self, place: &Place) -> Expr {
+        match place {
+            Place::Stored(Tree::Header { valid, .. }) => self.get(*valid),
+            _ => self.read(place).is_valid(),
+        }
+    }
+
+    /// The same place, whatever later happens to the fields that its indexes read.
+    pub fn pin(&mut self, place: Place) -> Place {
+        match place {
+            Place::Stored(_) => place,
+            Place::Computed(value) => Place::Computed(self.snapshot_all(&value)),
+            Place::Slice { base, low, width } => Place::Slice { base: Box::new(self.pin(*base)), low: self.snapshot(low), width },
+            Place::Choice { index, options } => {
+                Place::Choice { index: self.snapshot(index), options: options.into_iter().map(|option| self.pin(option)).collect() }
             }
         }
     }
@@ -177,6 +205,10 @@ impl Codegen {
             (Tree::Header { valid, .. }, _) => self.if_else(
                 value.is_valid(),
                 |code| {
+                    // p4c turns the assignment of a list into `setValid()`, and that of a header not.
+                    if value.is_valid().as_const().is_some() {
+                        code.header_id(storage).into_iter().for_each(|header| code.change_length(header, BinaryOp::Add));
+                    }
                     copy_members(code);
                     code.mark_valid(*valid);
                 },

@@ -1,6 +1,6 @@
 //! Removes the scaffolding that writing a body leaves: empty nodes, needless jumps and code that nothing reaches.
 
-use p4switch_ir::{AfterApply, Arena, Body, End, Node, NodeId};
+use p4switch_ir::{Arena, Body, End, Node, NodeId};
 
 pub(super) fn tidy(body: &mut Body) {
     skip_empty_nodes(body);
@@ -79,13 +79,5 @@ fn keep_reachable(body: &mut Body) {
 }
 
 fn retarget(end: &mut End, new: impl Fn(NodeId) -> NodeId) {
-    let targets: Vec<&mut NodeId> = match end {
-        End::Goto(next) | End::Apply { next: AfterApply::Always(next), .. } => vec![next],
-        End::Branch { then, otherwise, .. } => vec![then, otherwise],
-        End::Select { cases, default, .. } => cases.iter_mut().map(|case| &mut case.next).chain([default]).collect(),
-        End::Apply { next: AfterApply::OnHit { hit, miss }, .. } => vec![hit, miss],
-        End::Apply { next: AfterApply::OnAction { actions, none }, .. } => actions.iter_mut().chain([none]).collect(),
-        End::Return | End::Exit | End::Reject(_) | End::Fail(_) => vec![],
-    };
-    targets.into_iter().for_each(|target| *target = new(*target));
+    end.successors_mut().into_iter().for_each(|next| *next = new(*next));
 }

@@ -84,7 +84,6 @@ impl From<Expr> for Value {
 
 impl Value {
     /// What a call without a result gives.
-    #[expect(dead_code)]
     pub fn void() -> Self {
         Self::Struct(Rc::new([]))
     }
@@ -109,6 +108,10 @@ impl Value {
     /// The default value of this shape: zeros, and headers that are invalid.
     pub fn zeroed(&self) -> Self {
         self.map(&mut |leaf| Bits::zero(leaf.width).into())
+    }
+
+    pub fn is_constant(&self) -> bool {
+        self.leaves().iter().all(|scalar| scalar.as_const().is_some())
     }
 
     pub fn is_valid(&self) -> Expr {
