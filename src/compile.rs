@@ -2,6 +2,8 @@
 
 use crate::output_file;
 use crate::source_flags::SourceFlags;
+use p4runtime_proto::Format;
+use p4switch_agent::p4info;
 use p4switch_compiler::{envelope, load};
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -9,6 +11,7 @@ use std::process::ExitCode;
 
 /// Compile a program into a file that loads at once, and write its P4Info
 #[derive(clap::Args)]
+#[command(after_help = "Example:\n  p4switch compile router.p4 -o router.bin --p4info router.txtpb")]
 #[command(group = clap::ArgGroup::new("results").required(true).multiple(true))]
 pub struct Args {
     /// P4_16 source, BMv2 JSON or a compiled program
@@ -16,6 +19,9 @@ pub struct Args {
     /// Write the compiled program here; inside a JSON envelope if the name ends in .json
     #[arg(short, long, value_name = "OUT.bin", group = "results")]
     output: Option<PathBuf>,
+    /// Write the P4Info here, in the format that the extension names: .txtpb, .txt, .json or .bin
+    #[arg(long, value_name = "FILE", group = "results", value_parser = p4info_path)]
+    p4info: Option<(PathBuf, Format)>,
     /// Print the compiled program as text
     #[arg(long, group = "results")]
     print: bool,
@@ -35,6 +41,10 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         let is_json = path.extension().is_some_and(|extension| extension == "json");
         files.push((path, if is_json { envelope::to_json(&program).into_bytes() } else { program.to_bin() }));
     }
+    if let Some((path, format)) = &args.p4info {
+        anyhow::ensure!(args.output.as_ref() != Some(path), "the program and its P4Info need different files");
+        files.push((path, format.write(&p4info::generate(&program))?));
+    }
     let input = args.program.canonicalize().ok();
     if let Some((path, _)) = files.iter().find(|(path, _)| input.is_some() && path.canonicalize().ok() == input) {
         anyhow::bail!("{} is the program itself; name another file to write", path.display());
@@ -44,4 +54,8 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         write!(std::io::stdout(), "{program}")?;
     }
     Ok(ExitCode::SUCCESS)
+}
+
+fn p4info_path(name: &str) -> Result<(PathBuf, Format), String> {
+    Ok((name.into(), Format::of_path(name.as_ref()).map_err(|error| error.to_string())?))
 }

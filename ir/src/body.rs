@@ -279,9 +279,13 @@ impl End {
         match self {
             Self::Goto(next) | Self::Apply { next: AfterApply::Always(next), .. } => vec![next],
             Self::Branch { then, otherwise, .. } => vec![then, otherwise],
-            Self::Select { cases, default, .. } => cases.iter_mut().map(|case| &mut case.next).chain([default]).collect(),
+            Self::Select { cases, default, .. } => {
+                cases.iter_mut().map(|case| &mut case.next).chain([default]).collect()
+            }
             Self::Apply { next: AfterApply::OnHit { hit, miss }, .. } => vec![hit, miss],
-            Self::Apply { next: AfterApply::OnAction { actions, none }, .. } => actions.iter_mut().chain([none]).collect(),
+            Self::Apply { next: AfterApply::OnAction { actions, none }, .. } => {
+                actions.iter_mut().chain([none]).collect()
+            }
             Self::Return | Self::Exit | Self::Reject(_) | Self::Fail(_) => vec![],
         }
     }

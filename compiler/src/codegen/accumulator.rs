@@ -34,11 +34,16 @@ impl Codegen {
                 let width = value.width;
                 let leading = Expr::concat([value, Expr::number(capacity, 0)]).slice(width, capacity);
                 code.set(data, code.get(data).or(leading.binary(BinaryOp::Shr, code.get(length))));
-                code.set(length, code.get(length).binary(BinaryOp::Add, used.unwrap_or(Expr::number(32, width.into()))));
+                code.set(
+                    length,
+                    code.get(length).binary(BinaryOp::Add, used.unwrap_or(Expr::number(32, width.into()))),
+                );
             });
         }
         let overflows = Expr::number(32, capacity.into()).compare(CompareOp::Lt, self.get(length));
-        self.when(overflows, |code| code.body.end(End::Fail(format!("a Checksum holds at most {CAPACITY_BYTES} bytes"))));
+        self.when(overflows, |code| {
+            code.body.end(End::Fail(format!("a Checksum holds at most {CAPACITY_BYTES} bytes")))
+        });
     }
 
     pub fn accumulated_hash(&mut self, Accumulator { data, length, calculation }: Accumulator) -> Expr {

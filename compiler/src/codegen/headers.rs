@@ -79,7 +79,9 @@ impl Codegen {
     /// `setInvalid()`. As in BMv2, that of a union's member leaves the other members alone.
     pub fn set_invalid(&mut self, place: &Place) {
         self.for_storage(place, &mut |code, storage| {
-            storage.walk(&mut |node| code.header_id(node).into_iter().for_each(|header| code.change_length(header, BinaryOp::Sub)));
+            storage.walk(&mut |node| {
+                code.header_id(node).into_iter().for_each(|header| code.change_length(header, BinaryOp::Sub))
+            });
             code.invalidate(&Place::Stored(storage.clone()));
         });
     }

@@ -30,13 +30,16 @@ pub(super) fn settle(program: &mut Program, change: FieldId) {
     let is_read = reads(program, &program.blocks[egress].body, length);
     let bodies = program.blocks.values_mut().map(|block| &mut block.body);
     for body in bodies.chain(program.actions.values_mut().map(|action| &mut action.body)).filter(|_| !is_read) {
-        body.nodes.values_mut().for_each(|node| node.statements.retain(|statement| statement.op.result() != Some(change)));
+        body.nodes
+            .values_mut()
+            .for_each(|node| node.statements.retain(|statement| statement.op.result() != Some(change)));
         super::tidy::tidy(body);
     }
     if is_read {
         let before = program.read(length);
         let difference = program.read(change).resize(before.width, true);
-        let statement = Statement { op: Op::Assign(length, before.binary(BinaryOp::Add, difference)), at: Default::default() };
+        let statement =
+            Statement { op: Op::Assign(length, before.binary(BinaryOp::Add, difference)), at: Default::default() };
         program.blocks[egress].body.nodes[Body::ENTRY].statements.insert(0, statement);
     }
 }
@@ -52,7 +55,12 @@ fn reads(program: &Program, body: &Body, field: FieldId) -> bool {
         || body.nodes.values().any(|node| match node.end {
             End::Apply { table, .. } => {
                 let table = &program.tables[table];
-                table.keys.iter().map(|key| &key.value).chain(table.selector_input.iter().map(|piece| &piece.value)).any(mentions)
+                table
+                    .keys
+                    .iter()
+                    .map(|key| &key.value)
+                    .chain(table.selector_input.iter().map(|piece| &piece.value))
+                    .any(mentions)
                     || table.actions.iter().any(|listed| reads(program, &program.actions[listed.action].body, field))
             }
             _ => node.end.operands().iter().any(mentions),

@@ -116,10 +116,13 @@ impl Codegen {
         match place {
             Place::Stored(_) => place,
             Place::Computed(value) => Place::Computed(self.snapshot_all(&value)),
-            Place::Slice { base, low, width } => Place::Slice { base: Box::new(self.pin(*base)), low: self.snapshot(low), width },
-            Place::Choice { index, options } => {
-                Place::Choice { index: self.snapshot(index), options: options.into_iter().map(|option| self.pin(option)).collect() }
+            Place::Slice { base, low, width } => {
+                Place::Slice { base: Box::new(self.pin(*base)), low: self.snapshot(low), width }
             }
+            Place::Choice { index, options } => Place::Choice {
+                index: self.snapshot(index),
+                options: options.into_iter().map(|option| self.pin(option)).collect(),
+            },
         }
     }
 
@@ -207,7 +210,9 @@ impl Codegen {
                 |code| {
                     // p4c turns the assignment of a list into `setValid()`, and that of a header not.
                     if value.is_valid().as_const().is_some() {
-                        code.header_id(storage).into_iter().for_each(|header| code.change_length(header, BinaryOp::Add));
+                        code.header_id(storage)
+                            .into_iter()
+                            .for_each(|header| code.change_length(header, BinaryOp::Add));
                     }
                     copy_members(code);
                     code.mark_valid(*valid);

@@ -54,10 +54,12 @@ impl<'p> Lowerer<'p> {
                 return Err(error.help("p4switch runs `V1Switch` from <v1model.p4> and `PSA_Switch` from <psa.p4>"));
             }
         }
-        if let Some(missing) = CoreError::NAMES.iter().find(|&&name| typed.errors.iter().all(|error| &**error != name)) {
+        if let Some(missing) = CoreError::NAMES.iter().find(|&&name| typed.errors.iter().all(|error| &**error != name))
+        {
             return fail(declared.span, format!("`error.{missing}` is not declared; include <core.p4>"));
         }
-        self.code.program.schema.package = self.member_label(Naming { name: "main", annotations: &declared.annotations, span: declared.span });
+        self.code.program.schema.package =
+            self.member_label(Naming { name: "main", annotations: &declared.annotations, span: declared.span });
         self.elaborate()?;
         let parts = parts_of(self.current().instances.as_ref().and_then(|instances| instances.get(&main)));
         let Ok(parts) = <[Part; 6]>::try_from(parts) else {
@@ -70,7 +72,8 @@ impl<'p> Lowerer<'p> {
     /// The control plane knows what is in one of the package's blocks by the block's type, not by its instance.
     fn name_after_type(&mut self, Part(scope): Part) -> Part {
         let block = self.block_of(Part(scope));
-        self.scopes[scope].prefix = self.qualified_name(Naming { name: &block.name, annotations: &block.annotations, span: block.span });
+        self.scopes[scope].prefix =
+            self.qualified_name(Naming { name: &block.name, annotations: &block.annotations, span: block.span });
         Part(scope)
     }
 
@@ -82,7 +85,12 @@ impl<'p> Lowerer<'p> {
         self.annotated_fields(&self.parameter_type(parser, 2)?.1, &meta, &mut annotated);
         let requests = Requests::bind(|name, width| self.code.field(format!("${name}"), width));
         self.frame_length = Some(requests.frame_length);
-        self.v1model = Some(V1Context { standard: standard.clone(), requests: requests.clone(), annotated, field_lists: Vec::new() });
+        self.v1model = Some(V1Context {
+            standard: standard.clone(),
+            requests: requests.clone(),
+            annotated,
+            field_lists: Vec::new(),
+        });
         self.code.track_length();
         let (headers, meta, standard_metadata) = (Some(&headers), Some(&meta), Some(&standard_metadata));
         Ok(Architecture::V1Model(Box::new(V1Model {
@@ -101,8 +109,11 @@ impl<'p> Lowerer<'p> {
     /// Adds the fields of `storage` to the lists that its type's annotations name.
     fn annotated_fields(&self, ty: &Type, storage: &Storage, lists: &mut BTreeMap<u64, Vec<FieldId>>) {
         let Type::Record(id, _) = ty else { return };
-        for ((field, ty), storage) in self.typed[*id].fields.iter().zip(self.typed.member_types(ty)).zip(storage.members()) {
-            let indexes = field.annotations.0.iter().filter(|found| &*found.name == "field_list").flat_map(|found| &found.args);
+        for ((field, ty), storage) in
+            self.typed[*id].fields.iter().zip(self.typed.member_types(ty)).zip(storage.members())
+        {
+            let indexes =
+                field.annotations.0.iter().filter(|found| &*found.name == "field_list").flat_map(|found| &found.args);
             for index in indexes.filter_map(|index| u64::try_from(index.value.as_int()?).ok()) {
                 lists.entry(index).or_default().extend(storage.leaves());
             }
@@ -110,7 +121,10 @@ impl<'p> Lowerer<'p> {
         }
     }
 
-    fn psa(&mut self, [in_parser, ingress, in_deparser, out_parser, egress, out_deparser]: [Part; 6]) -> Outcome<Architecture> {
+    fn psa(
+        &mut self,
+        [in_parser, ingress, in_deparser, out_parser, egress, out_deparser]: [Part; 6],
+    ) -> Outcome<Architecture> {
         use BlockKind::{Control, Deparser, Parser};
         let [headers, meta, input, output] = self.parameters(ingress, 0)?;
         let [resubmitted, recirculated] = self.parameters(in_parser, 4)?;
@@ -121,7 +135,8 @@ impl<'p> Lowerer<'p> {
         let view = self.view(in_parser, 3, &inputs)?;
         let (h, m) = (Some(&headers), Some(&meta));
         self.frame_length = Some(ingress_input.frame_length);
-        let ingress_parser = self.block(in_parser, Parser, &[None, h, m, Some(&view), Some(&resubmitted), Some(&recirculated)], 0)?;
+        let ingress_parser =
+            self.block(in_parser, Parser, &[None, h, m, Some(&view), Some(&resubmitted), Some(&recirculated)], 0)?;
         let ingress = self.block(ingress, Control, &[h, m, Some(&input), Some(&output)], 0)?;
         let passed = [None, Some(&to_clone_i2e), Some(&to_resubmit), Some(&to_normal), h, m, Some(&output)];
         let ingress_deparser = self.block(in_deparser, Deparser, &passed, 0)?;
@@ -141,7 +156,9 @@ impl<'p> Lowerer<'p> {
         let passed = [None, Some(&to_clone_e2e), Some(&to_recirculate), h, m, Some(&output), Some(&last_view)];
         let egress_deparser = self.block(out_deparser, Deparser, &passed, 0)?;
 
-        let pairs = |from: &Storage, to: &Storage| from.leaves().into_iter().copied().zip(to.leaves().into_iter().copied()).collect();
+        let pairs = |from: &Storage, to: &Storage| {
+            from.leaves().into_iter().copied().zip(to.leaves().into_iter().copied()).collect()
+        };
         let carried = Carried {
             normal: pairs(&to_normal, &normal),
             clone_i2e: pairs(&to_clone_i2e, &cloned_i2e),
@@ -217,7 +234,11 @@ impl<'p> Lowerer<'p> {
 
     fn signals(&self, part: Part, position: usize, storage: &Storage) -> Outcome<Signals> {
         let members = self.members_of(&self.parameter_type(part, position)?.1).into_iter().zip(storage.members());
-        Ok(members.filter_map(|((name, _), member)| if let Tree::Scalar(field) = member { Some((name, *field)) } else { None }).collect())
+        Ok(members
+            .filter_map(
+                |((name, _), member)| if let Tree::Scalar(field) = member { Some((name, *field)) } else { None },
+            )
+            .collect())
     }
 
     /// The member `name`, or a field that the program cannot see if its struct has none.

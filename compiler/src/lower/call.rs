@@ -59,14 +59,22 @@ impl<'p> Lowerer<'p> {
     }
 
     /// Evaluates the arguments, which are specialized, of the leading `params` in the given order.
-    pub(super) fn arguments(&mut self, params: &[VariableId], args: &[Argument], order: &[usize], span: Span) -> Outcome<Vec<Actual>> {
+    pub(super) fn arguments(
+        &mut self,
+        params: &[VariableId],
+        args: &[Argument],
+        order: &[usize],
+        span: Span,
+    ) -> Outcome<Vec<Actual>> {
         let mut actuals = vec![Actual::new(Binding::Object(Object::Nothing), Type::Void, span); args.len()];
         let last_effect = order.iter().rposition(|&position| args[position].value().is_some_and(has_effects));
         for (turn, &position) in order.iter().enumerate() {
             let direction = self.typed[params[position]].direction;
             actuals[position] = match &args[position] {
                 Argument::Value(value) => self.argument(value, direction, Some(turn) < last_effect)?,
-                Argument::DontCare(ty) => Actual::new(Binding::Place(Place::Stored(self.storage(ty, "_", span)?)), ty.clone(), span),
+                Argument::DontCare(ty) => {
+                    Actual::new(Binding::Place(Place::Stored(self.storage(ty, "_", span)?)), ty.clone(), span)
+                }
                 Argument::Omitted => continue,
             };
         }
@@ -87,7 +95,9 @@ impl<'p> Lowerer<'p> {
             self.code.snapshot_all(&value)
         });
         Ok(match direction {
-            Some(Direction::Out | Direction::InOut) => Actual { earlier, ..actual(Binding::Place(self.code.pin(place))) },
+            Some(Direction::Out | Direction::InOut) => {
+                Actual { earlier, ..actual(Binding::Place(self.code.pin(place))) }
+            }
             _ => actual(Binding::Place(earlier.map_or(place, Place::Computed))),
         })
     }
@@ -123,7 +133,9 @@ impl<'p> Lowerer<'p> {
             for_each_expr(&function.body, &mut |expr| {
                 size += 1;
                 match &expr.kind {
-                    ExprKind::Variable(variable) if !function.params.contains(variable) => drop(variables.insert(*variable)),
+                    ExprKind::Variable(variable) if !function.params.contains(variable) => {
+                        variables.insert(*variable);
+                    }
                     ExprKind::Call(call) => {
                         let kind = call.callee.function().map(|callee| self.typed[callee].kind);
                         calls_neighbour |= matches!(kind, Some(FunctionKind::Action(Some(_))));
@@ -132,7 +144,11 @@ impl<'p> Lowerer<'p> {
                 }
             });
         }
-        let fields: HashSet<FieldId> = variables.into_iter().filter_map(|variable| self.binding_of(variable)).flat_map(|binding| self.footprint(binding)).collect();
+        let fields: HashSet<FieldId> = variables
+            .into_iter()
+            .filter_map(|variable| self.binding_of(variable))
+            .flat_map(|binding| self.footprint(binding))
+            .collect();
         self.code.charge(size + fields.len() / 16);
         if calls_neighbour { Reach::Everything } else { Reach::Fields(fields) }
     }
@@ -147,7 +163,9 @@ impl<'p> Lowerer<'p> {
 
     fn apply_block(&mut self, receiver: &Expr, call: &Call, span: Span) -> Outcome {
         let typed = self.typed;
-        let Object::Block(scope) = self.object(receiver)? else { return fail(receiver.span, "this is no parser or control") };
+        let Object::Block(scope) = self.object(receiver)? else {
+            return fail(receiver.span, "this is no parser or control");
+        };
         let Some(block) = self.scopes[scope].block.map(|block| &typed[block]) else { return Ok(()) };
         let actuals = self.arguments(&block.params, &call.args, &call.order, span)?;
         if self.scopes[scope].copied.is_empty() {
@@ -156,7 +174,9 @@ impl<'p> Lowerer<'p> {
         }
         let copied = self.scopes[scope].copied.clone();
         let reach = Reach::Fields(HashSet::default());
-        self.within(scope, |this| this.with_arguments(&block.params, actuals, &copied, &reach, |this| this.block_body(false)))
+        self.within(scope, |this| {
+            this.with_arguments(&block.params, actuals, &copied, &reach, |this| this.block_body(false))
+        })
     }
 
     /// Writes the present scope's block, whose parameters are bound.
@@ -165,6 +185,7 @@ impl<'p> Lowerer<'p> {
         let typed = self.typed;
         let Some(block) = self.current().block.map(|block| &typed[block]) else { return Ok(()) };
         self.elaborate()?;
+        self.code.charge(block.locals.len());
         for local in &block.locals {
             match local {
                 Local::Variable(variable, value) => {
@@ -172,7 +193,7 @@ impl<'p> Lowerer<'p> {
                     self.declare(*variable, value.as_ref())?;
                 }
                 Local::Instance(id) if !is_outermost => self.reset_instance(*id),
-                _ => drop(self.code.charge(1)),
+                _ => {}
             }
         }
         match &block.body {
@@ -195,12 +216,14 @@ impl<'p> Lowerer<'p> {
         let direction = |position: usize| typed[params[position]].direction;
         let is_written = |position| matches!(direction(position), Some(Direction::Out | Direction::InOut));
         let must_copy = |position| must_copy.get(position) == Some(&true);
-        let footprints: Vec<HashSet<FieldId>> = actuals.iter().map(|actual| self.footprint(&actual.binding).into_iter().collect()).collect();
+        let footprints: Vec<HashSet<FieldId>> =
+            actuals.iter().map(|actual| self.footprint(&actual.binding).into_iter().collect()).collect();
         self.code.charge(footprints.iter().map(|fields| fields.len() / 16 + params.len()).sum());
         let is_alone = |position: usize| {
             let own = &footprints[position];
             let mut others = (0..footprints.len()).filter(|&other| other != position && is_written(other));
-            matches!(reach, Reach::Fields(fields) if own.is_disjoint(fields)) && others.all(|other| own.is_disjoint(&footprints[other]))
+            matches!(reach, Reach::Fields(fields) if own.is_disjoint(fields))
+                && others.all(|other| own.is_disjoint(&footprints[other]))
         };
         let (at, mut copies_out, mut unset) = (self.code.body.at, Vec::new(), Vec::new());
         for (position, (&param, actual)) in params.iter().zip(&actuals).enumerate() {
@@ -222,7 +245,8 @@ impl<'p> Lowerer<'p> {
                     let value = self.value_of(actual)?;
                     self.code.assign(&own, value);
                 }
-                copies_out.extend(place.replace(own.clone()).filter(|_| is_written(position)).map(|place| (place, own)));
+                copies_out
+                    .extend(place.replace(own.clone()).filter(|_| is_written(position)).map(|place| (place, own)));
             }
             unset.extend(place.filter(|_| direction(position) == Some(Direction::Out)));
         }

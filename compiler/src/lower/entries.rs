@@ -21,7 +21,11 @@ impl Lowerer<'_> {
             for (position, (_, keyset)) in keysets.enumerate() {
                 let pattern = self.pattern(keyset, self.code.program.tables[id].keys[position].value.width)?;
                 let field = &self.code.program.tables[id].keys[position];
-                key.push(field.normalize(pattern).or_else(|cause| fail(entry.span, format!("for `{}`, {cause}", field.label.name)))?);
+                key.push(
+                    field
+                        .normalize(pattern)
+                        .or_else(|cause| fail(entry.span, format!("for `{}`, {cause}", field.label.name)))?,
+                );
             }
             let call = Some(self.action_call(&entry.action)?);
             entries.push(InitialEntry { key, priority, call, is_const: list.is_const || entry.is_const });
@@ -37,7 +41,10 @@ impl Lowerer<'_> {
         for argument in &call.data {
             for part in self.value(&*self.specialize(argument)?)?.leaves() {
                 let Some(known) = part.as_const() else {
-                    return fail(argument.span, "an action's data in a table must be known when the program is compiled");
+                    return fail(
+                        argument.span,
+                        "an action's data in a table must be known when the program is compiled",
+                    );
                 };
                 arguments.push(known.clone());
             }
@@ -60,8 +67,13 @@ impl Lowerer<'_> {
                 // BMv2 counts entries from 1, and takes `@priority` in place of the count.
                 let numbered = entries.iter().zip(0u64..).map(|(entry, position)| {
                     let annotated = entry.annotations.argument("priority").and_then(|priority| priority.as_int());
-                    let priority = annotated.map_or(i32::try_from(position.saturating_mul(step).saturating_add(1)).ok(), |given| i32::try_from(given).ok());
-                    priority.and_then(|priority| u32::try_from(priority).ok()).map_or_else(|| fail(entry.span, format!("a priority must be from 0 to {}", i32::MAX)), Ok)
+                    let priority = annotated
+                        .map_or(i32::try_from(position.saturating_mul(step).saturating_add(1)).ok(), |given| {
+                            i32::try_from(given).ok()
+                        });
+                    priority
+                        .and_then(|priority| u32::try_from(priority).ok())
+                        .map_or_else(|| fail(entry.span, format!("a priority must be from 0 to {}", i32::MAX)), Ok)
                 });
                 numbered.collect::<Outcome<_>>()?
             }

@@ -48,7 +48,9 @@ impl Lowerer<'_> {
                     let operands = this.values(&[left, right])?;
                     this.binary(*op, &left.ty, &operands[0], &operands[1]).into()
                 }
-                ExprKind::Conditional(condition, then, otherwise) => this.conditional(expr, condition, then, otherwise)?,
+                ExprKind::Conditional(condition, then, otherwise) => {
+                    this.conditional(expr, condition, then, otherwise)?
+                }
                 ExprKind::Cast(operand) => match (this.value(operand)?, this.scalar_width(&expr.ty)) {
                     (Tree::Scalar(value), Some(width)) => value.resize(width, this.is_signed(&operand.ty)).into(),
                     (value, _) => value,
@@ -72,7 +74,12 @@ impl Lowerer<'_> {
                     let place = this.place(expr)?;
                     this.code.read(&place)
                 }
-                _ => return fail(expr.span, format!("a `{}` has no value while a packet is processed", this.typed.type_name(&expr.ty))),
+                _ => {
+                    return fail(
+                        expr.span,
+                        format!("a `{}` has no value while a packet is processed", this.typed.type_name(&expr.ty)),
+                    );
+                }
             })
         })
     }
@@ -153,7 +160,8 @@ impl Lowerer<'_> {
             BinaryOp::Shl | BinaryOp::Shr | BinaryOp::Concat => (a.clone(), b.clone()),
             _ => equally_wide(a, b),
         };
-        let (less, at_most) = if signed { (CompareOp::LtSigned, CompareOp::LeSigned) } else { (CompareOp::Lt, CompareOp::Le) };
+        let (less, at_most) =
+            if signed { (CompareOp::LtSigned, CompareOp::LeSigned) } else { (CompareOp::Lt, CompareOp::Le) };
         let op = match op {
             BinaryOp::Concat => return ir::Expr::concat([a, b]),
             BinaryOp::Eq => return a.equals(b),
@@ -243,7 +251,10 @@ impl Lowerer<'_> {
 
 fn is_place(expr: &Expr) -> bool {
     use ExprKind::{Field, Index, Slice, Stack, Variable};
-    matches!(expr.kind, Variable(_) | Field(..) | Index(..) | Slice { .. } | Stack(_, StackMember::Next | StackMember::Last))
+    matches!(
+        expr.kind,
+        Variable(_) | Field(..) | Index(..) | Slice { .. } | Stack(_, StackMember::Next | StackMember::Last)
+    )
 }
 
 /// Operands of one type differ in width only if that type is `int`.

@@ -9,7 +9,8 @@ use foldhash::HashSet;
 use p4switch_ir::{Label, Literal, Position, SourceFile, StructuredAnnotation};
 
 /// Annotations whose one argument P4Info has a field for, of the same name.
-const PROPERTIES: [&str; 5] = ["brief", "description", "max_group_size", "selector_size_semantics", "max_member_weight"];
+const PROPERTIES: [&str; 5] =
+    ["brief", "description", "max_group_size", "selector_size_semantics", "max_member_weight"];
 /// Annotations whose keys P4Info has fields for.
 const PROPERTY_LISTS: [&str; 2] = ["pkginfo", "platform_property"];
 /// Other annotations that P4Info tells in its own way.
@@ -48,7 +49,10 @@ impl<'p> Lowerer<'p> {
         let label = Label { name: self.qualified_name(naming), ..self.member_label(naming) };
         match self.names.insert((kind, label.name.clone()), naming.span) {
             Some(first) if !label.hidden => {
-                let error = Diagnostic::error(naming.span, format!("the control plane already has a {kind} named `{}`", label.name));
+                let error = Diagnostic::error(
+                    naming.span,
+                    format!("the control plane already has a {kind} named `{}`", label.name),
+                );
                 Err(match first == naming.span {
                     true => error.help("its block is instantiated twice; give each instance a name of its own"),
                     false => error.note(first, "the other is here"),
@@ -75,7 +79,10 @@ impl<'p> Lowerer<'p> {
             ..Label::named(name.strip_prefix('.').unwrap_or(name))
         };
         for annotation in &annotations.0 {
-            let arguments = annotation.args.iter().filter_map(|arg| Some((arg.key.as_deref().map(String::from), literal(&arg.value)?)));
+            let arguments = annotation
+                .args
+                .iter()
+                .filter_map(|arg| Some((arg.key.as_deref().map(String::from), literal(&arg.value)?)));
             let name = annotation.name.to_string();
             if annotation.structured {
                 label.structured_annotations.push(StructuredAnnotation { name, arguments: arguments.collect() });
@@ -110,7 +117,8 @@ pub(super) fn number<'a>(labels: impl IntoIterator<Item = &'a mut Label>) {
 /// The unstructured annotations that a P4Info repeats, spelt as p4c spells them.
 pub(super) fn annotation_texts(annotations: &Annotations) -> Vec<String> {
     let is_repeated = |annotation: &&Annotation| {
-        !annotation.structured && ![&PROPERTIES[..], &PROPERTY_LISTS, &ABSORBED].iter().any(|names| names.contains(&&*annotation.name))
+        !annotation.structured
+            && ![&PROPERTIES[..], &PROPERTY_LISTS, &ABSORBED].iter().any(|names| names.contains(&&*annotation.name))
     };
     let text = |annotation: &Annotation| match annotation.tokens.join(" ") {
         body if body.is_empty() => format!("@{}", annotation.name),

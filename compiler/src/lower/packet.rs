@@ -10,7 +10,13 @@ use p4switch_ir::{self as ir, Op};
 
 impl Lowerer<'_> {
     /// `None` for a method that the core library does not have.
-    pub(super) fn packet_method(&mut self, name: &str, call: &Call, actuals: &[Actual], whole: &Expr) -> Outcome<Option<Value>> {
+    pub(super) fn packet_method(
+        &mut self,
+        name: &str,
+        call: &Call,
+        actuals: &[Actual],
+        whole: &Expr,
+    ) -> Outcome<Option<Value>> {
         match (name, actuals) {
             ("extract", [header, length @ ..]) => {
                 let length = length.first().map(|length| self.scalar_of(length)).transpose()?;
@@ -29,7 +35,8 @@ impl Lowerer<'_> {
                 let place = match &data.binding {
                     Binding::Place(place) if place.is_stored() => place.clone(),
                     _ => {
-                        let (copy, value) = (Place::Stored(self.storage(&data.ty, "emitted", data.span)?), self.value_of(data)?);
+                        let (copy, value) =
+                            (Place::Stored(self.storage(&data.ty, "emitted", data.span)?), self.value_of(data)?);
                         self.code.assign(&copy, value);
                         copy
                     }
@@ -87,7 +94,9 @@ impl Lowerer<'_> {
             }
             Tree::Header { .. } => Tree::Header { valid: true.into(), members },
             Tree::Struct(_) => Tree::Struct(members),
-            Tree::Stack { next, .. } => Tree::Stack { next: ir::Expr::number(next.width, shape.members().len() as u64), members },
+            Tree::Stack { next, .. } => {
+                Tree::Stack { next: ir::Expr::number(next.width, shape.members().len() as u64), members }
+            }
             Tree::Varbit { .. } | Tree::Union(_) => return None,
         })
     }

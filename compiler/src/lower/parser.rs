@@ -5,7 +5,9 @@ use super::{Lowerer, Outcome, fail};
 use crate::codegen::Arm;
 use crate::source::Span;
 use crate::typed::{Annotations, Expr, Keyset, SelectCase, State, Target, Transition, Type, ValueSetId};
-use p4switch_ir::{self as ir, BinaryOp, Bits, CoreError, End, Key, Label, MatchKind, NodeId, Pattern, Table, TableId, TableKind};
+use p4switch_ir::{
+    self as ir, BinaryOp, Bits, CoreError, End, Key, Label, MatchKind, NodeId, Pattern, Table, TableId, TableKind,
+};
 
 /// One parser's nodes. A state gets its node, and its turn to be written, when something first goes there.
 struct States<'a> {
@@ -69,7 +71,8 @@ impl Lowerer<'_> {
         let reachable = cases.iter().position(SelectCase::matches_all).map_or(cases, |last| &cases[..=last]);
         let mut arms = reachable.iter().map(|case| self.arm(case, &values)).collect::<Outcome<Vec<_>>>()?;
         for (position, key) in keys.iter().enumerate() {
-            if self.is_signed(&key.ty) && arms.iter().any(|arm| matches!(arm.patterns[position], Pattern::Range { .. })) {
+            if self.is_signed(&key.ty) && arms.iter().any(|arm| matches!(arm.patterns[position], Pattern::Range { .. }))
+            {
                 order_as_unsigned(&mut values[position], arms.iter_mut().map(|arm| &mut arm.patterns[position]));
             }
         }
@@ -124,7 +127,8 @@ impl Lowerer<'_> {
         self.set_keys(&element, Naming { name: "", annotations: &Annotations::default(), ..naming }, &mut keys)?;
         super::label::number(keys.iter_mut().map(|key| &mut key.label));
         let size = self.size(&declared.size)?;
-        let set = self.code.program.tables.push(Table { label, kind: TableKind::ValueSet, keys, size, ..Table::default() });
+        let set =
+            self.code.program.tables.push(Table { label, kind: TableKind::ValueSet, keys, size, ..Table::default() });
         self.current().value_sets.insert(id, set);
         Ok(set)
     }
@@ -134,9 +138,12 @@ impl Lowerer<'_> {
         if let Type::Record(..) | Type::Tuple(_) = ty {
             let none = Annotations::default();
             for (position, (name, member)) in self.members_of(ty).iter().enumerate() {
-                let annotations = if let Type::Record(id, _) = ty { &self.typed[*id].fields[position].annotations } else { &none };
+                let annotations =
+                    if let Type::Record(id, _) = ty { &self.typed[*id].fields[position].annotations } else { &none };
                 let name = if naming.name.is_empty() { name.clone() } else { format!("{}.{name}", naming.name) };
-                self.descend(naming.span, |this| this.set_keys(member, Naming { name: &name, annotations, ..naming }, keys))?;
+                self.descend(naming.span, |this| {
+                    this.set_keys(member, Naming { name: &name, annotations, ..naming }, keys)
+                })?;
             }
             return Ok(());
         }

@@ -43,14 +43,24 @@ impl<'p> Lowerer<'p> {
                 while let Type::New(inner) = original {
                     original = &typed[*inner].underlying;
                 }
-                let label = self.member_label(Naming { name: &declared.name, annotations: &declared.annotations, span: declared.span });
+                let label = self.member_label(Naming {
+                    name: &declared.name,
+                    annotations: &declared.annotations,
+                    span: declared.span,
+                });
                 let original = Box::new(self.data_type(original)?);
                 DataType::New { label: Box::new(label), original, translation: translation(&declared.annotations) }
             }
             Type::Record(id, _) => self.record_type(*id, ty)?,
-            Type::Tuple(members) => DataType::Tuple(members.iter().map(|member| self.data_type(member)).collect::<Option<_>>()?),
-            Type::Array(element, size) if self.is_stack(ty) => DataType::Stack { element: Box::new(self.data_type(element)?), size: *size },
-            Type::Array(element, size) => DataType::Tuple((0..*size).map(|_| self.data_type(element)).collect::<Option<_>>()?),
+            Type::Tuple(members) => {
+                DataType::Tuple(members.iter().map(|member| self.data_type(member)).collect::<Option<_>>()?)
+            }
+            Type::Array(element, size) if self.is_stack(ty) => {
+                DataType::Stack { element: Box::new(self.data_type(element)?), size: *size }
+            }
+            Type::Array(element, size) => {
+                DataType::Tuple((0..*size).map(|_| self.data_type(element)).collect::<Option<_>>()?)
+            }
             _ => return None,
         })
     }
@@ -62,7 +72,9 @@ impl<'p> Lowerer<'p> {
         let members: Vec<(String, DataType)> = members.collect::<Option<_>>()?;
         let name = public_name(&self.typed.type_name(ty), &record.annotations);
         Some(match record.kind {
-            RecordKind::Struct if record.name.is_empty() => DataType::Tuple(members.into_iter().map(|(_, ty)| ty).collect()),
+            RecordKind::Struct if record.name.is_empty() => {
+                DataType::Tuple(members.into_iter().map(|(_, ty)| ty).collect())
+            }
             RecordKind::Struct => DataType::Struct { name, members },
             RecordKind::Header => DataType::Header { name, members },
             RecordKind::Union => DataType::Union { name, members },
@@ -93,7 +105,8 @@ impl<'p> Lowerer<'p> {
             let mut fields = Vec::new();
             for FlatField { name, ty, annotations } in self.fields_of(&Type::Record(id, [].into()), true) {
                 let label = self.member_label(Naming { name: &name, annotations, ..naming });
-                fields.push((Label { name, data_type: self.data_type(&ty), ..label }, self.width_of(&ty, record.span)?));
+                fields
+                    .push((Label { name, data_type: self.data_type(&ty), ..label }, self.width_of(&ty, record.span)?));
             }
             number(fields.iter_mut().map(|(label, _)| label));
             let header = ControllerHeader { label: self.member_label(naming), role: role.into(), fields };
@@ -109,5 +122,8 @@ fn public_name(name: &str, annotations: &Annotations) -> String {
 
 fn translation(annotations: &Annotations) -> Option<Translation> {
     let [uri, seen_as] = &annotations.get("p4runtime_translation")?.args[..] else { return None };
-    Some(Translation { uri: uri.value.as_str()?.into(), width: seen_as.value.as_int().and_then(|width| u32::try_from(width).ok()) })
+    Some(Translation {
+        uri: uri.value.as_str()?.into(),
+        width: seen_as.value.as_int().and_then(|width| u32::try_from(width).ok()),
+    })
 }

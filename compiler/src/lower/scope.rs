@@ -5,7 +5,9 @@ use super::table::LoweredTable;
 use super::{Lowerer, Outcome, fail};
 use crate::codegen::{Place, Storage};
 use crate::source::Span;
-use crate::typed::{self, Annotations, Argument, BlockId, BlockKind, Construction, Expr, ExprKind, Local, Substitution, Type};
+use crate::typed::{
+    self, Annotations, Argument, BlockId, BlockKind, Construction, Expr, ExprKind, Local, Substitution, Type,
+};
 use foldhash::HashMap;
 use p4switch_ir::TableId;
 use std::borrow::Cow;
@@ -151,7 +153,13 @@ impl<'p> Lowerer<'p> {
         })
     }
 
-    fn construct_block(&mut self, id: BlockId, types: &[Type], construction: &Construction, naming: Naming) -> Outcome<Object> {
+    fn construct_block(
+        &mut self,
+        id: BlockId,
+        types: &[Type],
+        construction: &Construction,
+        naming: Naming,
+    ) -> Outcome<Object> {
         let block = &self.typed[id];
         let prefix = self.qualified_name(naming);
         let mut bindings = Vec::new();
@@ -161,7 +169,8 @@ impl<'p> Lowerer<'p> {
             bindings.push(self.constructor_argument(argument, naming)?);
         }
         if block.kind == BlockKind::Package {
-            let parts = bindings.into_iter().map(|part| if let Binding::Object(part) = part { part } else { Object::Nothing });
+            let parts =
+                bindings.into_iter().map(|part| if let Binding::Object(part) = part { part } else { Object::Nothing });
             return Ok(Object::Package(parts.collect()));
         }
         self.scopes.push(Scope {
@@ -204,10 +213,14 @@ impl<'p> Lowerer<'p> {
                 Some(self.construct(construction, naming)?)
             }
             ExprKind::Index(array, index) => match (self.object(array)?, index.as_int()) {
-                (Object::Array(objects), Some(index)) => usize::try_from(index).ok().and_then(|index| objects.get(index).cloned()),
+                (Object::Array(objects), Some(index)) => {
+                    usize::try_from(index).ok().and_then(|index| objects.get(index).cloned())
+                }
                 _ => None,
             },
-            ExprKind::Aggregate(items) => Some(Object::Array(items.iter().map(|item| self.object(item)).collect::<Outcome<_>>()?)),
+            ExprKind::Aggregate(items) => {
+                Some(Object::Array(items.iter().map(|item| self.object(item)).collect::<Outcome<_>>()?))
+            }
             ExprKind::Table(_) => Some(Object::Nothing),
             _ => None,
         };

@@ -21,7 +21,9 @@ impl Lowerer<'_> {
     fn statement(&mut self, statement: &Stmt) -> Outcome {
         match &statement.kind {
             StmtKind::Declare(variable, value) => self.declare(*variable, value.as_ref())?,
-            StmtKind::Assign { target, op, value } => self.assign(&*self.specialize(target)?, *op, &*self.specialize(value)?)?,
+            StmtKind::Assign { target, op, value } => {
+                self.assign(&*self.specialize(target)?, *op, &*self.specialize(value)?)?
+            }
             StmtKind::Evaluate(expr) => drop(self.value(&*self.specialize(expr)?)?),
             StmtKind::SetValid(header, valid) => {
                 let header = self.place(&*self.specialize(header)?)?;
@@ -35,7 +37,9 @@ impl Lowerer<'_> {
                 let (stack, count) = (self.place(&*self.specialize(stack)?)?, self.constant(count)?);
                 self.code.pop_front(&stack, count.saturating_u64());
             }
-            StmtKind::If { condition, then, otherwise } => self.if_else(&*self.specialize(condition)?, then, otherwise)?,
+            StmtKind::If { condition, then, otherwise } => {
+                self.if_else(&*self.specialize(condition)?, then, otherwise)?
+            }
             StmtKind::Switch { value, cases, default } => self.switch(&*self.specialize(value)?, cases, default)?,
             StmtKind::SwitchAction { table, cases, default } => self.switch_on_action(*table, cases, default)?,
             StmtKind::For { init, condition, update, body } => {
@@ -50,7 +54,9 @@ impl Lowerer<'_> {
                 let bounds = self.values(&[&*self.specialize(low)?, &*self.specialize(high)?])?;
                 self.for_range(*variable, &bounds[0], &bounds[1], body)?;
             }
-            StmtKind::ForEach { variable, collection, body } => self.for_each(*variable, &*self.specialize(collection)?, body)?,
+            StmtKind::ForEach { variable, collection, body } => {
+                self.for_each(*variable, &*self.specialize(collection)?, body)?
+            }
             StmtKind::Annotated(annotations, body) if annotations.has("atomic") => {
                 self.code.body.push(Op::AtomicBegin);
                 self.statements(body)?;

@@ -2,13 +2,15 @@
 
 use crate::typed::{
     Argument, Block, BlockBody, Call, Callee, Direction, Expr, ExprKind, InstanceId, Local, Program, StackMember, Stmt,
-    StmtKind, Type,
+    StmtKind, Type, VariableId,
 };
 
 /// Whether evaluating `expr` can do more than give a value: write, look a table up, or reject the packet.
 pub(super) fn has_effects(expr: &Expr) -> bool {
     use ExprKind::{Apply, Call, Hit, Stack};
-    expr.any(&mut |part| matches!(part.kind, Call(_) | Apply(_) | Hit(_) | Stack(_, StackMember::Next | StackMember::Last)))
+    expr.any(&mut |part| {
+        matches!(part.kind, Call(_) | Apply(_) | Hit(_) | Stack(_, StackMember::Next | StackMember::Last))
+    })
 }
 
 /// Whether lowering `expr` writes no code, and gives the same fields every time.
@@ -26,11 +28,17 @@ pub(super) fn for_each_expr<'a>(body: &'a [Stmt], visit: &mut dyn FnMut(&'a Expr
     for statement in body {
         let (exprs, bodies): (Vec<&Expr>, Vec<&Vec<Stmt>>) = match &statement.kind {
             StmtKind::Declare(_, value) | StmtKind::Return(value) => (value.iter().collect(), vec![]),
-            StmtKind::Assign { target: a, value: b, .. } | StmtKind::PushFront(a, b) | StmtKind::PopFront(a, b) => (vec![a, b], vec![]),
+            StmtKind::Assign { target: a, value: b, .. } | StmtKind::PushFront(a, b) | StmtKind::PopFront(a, b) => {
+                (vec![a, b], vec![])
+            }
             StmtKind::Evaluate(expr) | StmtKind::SetValid(expr, _) => (vec![expr], vec![]),
             StmtKind::If { condition, then, otherwise } => (vec![condition], vec![then, otherwise]),
-            StmtKind::Switch { value, cases, default } => (vec![value], cases.iter().map(|case| &case.body).chain([default]).collect()),
-            StmtKind::SwitchAction { cases, default, .. } => (vec![], cases.iter().map(|case| &case.body).chain([default]).collect()),
+            StmtKind::Switch { value, cases, default } => {
+                (vec![value], cases.iter().map(|case| &case.body).chain([default]).collect())
+            }
+            StmtKind::SwitchAction { cases, default, .. } => {
+                (vec![], cases.iter().map(|case| &case.body).chain([default]).collect())
+            }
             StmtKind::For { init, condition, update, body } => (vec![condition], vec![init, update, body]),
             StmtKind::ForRange { low, high, body, .. } => (vec![low, high], vec![body]),
             StmtKind::ForEach { collection, body, .. } => (vec![collection], vec![body]),
@@ -59,11 +67,12 @@ pub(super) fn copied_params(typed: &Program, caller: Option<&Block>, receiver: &
     let (Some(caller), &ExprKind::Instance(instance)) = (caller, &receiver.kind) else { return all };
     let Some(calls) = applications(typed, caller, instance) else { return all };
     let Some((first, later)) = calls.split_first() else { return all };
-    let is_same = |a: &Argument, b: &Argument| a.value().zip(b.value()).is_some_and(|(a, b)| a.is_same_as(b) && is_direct(a));
+    let is_same =
+        |a: &Argument, b: &Argument| a.value().zip(b.value()).is_some_and(|(a, b)| a.is_same_as(b) && is_direct(a));
     let varies = |position: usize| later.iter().any(|call| !is_same(&call.args[position], &first.args[position]));
     let copied: Vec<bool> = (0..callee.params.len()).map(varies).collect();
     // An argument that is written decides whether the others overlap it, which must not vary either.
-    let is_written = |&param| matches!(typed[param].direction, Some(Direction::Out | Direction::InOut));
+    let is_written = |&param: &VariableId| matches!(typed[param].direction, Some(Direction::Out | Direction::InOut));
     if callee.params.iter().zip(&copied).any(|(param, &copied)| copied && is_written(param)) { all } else { copied }
 }
 
@@ -84,14 +93,22 @@ fn applications<'a>(typed: &Program, block: &'a Block, instance: InstanceId) -> 
     for local in &block.locals {
         let Local::Instance(id) = *local else { continue };
         is_own |= id == instance;
-        if typed[id].construction.args.iter().filter_map(Argument::value).any(|value| value.any(&mut |part| is_instance(part))) {
+        if typed[id]
+            .construction
+            .args
+            .iter()
+            .filter_map(Argument::value)
+            .any(|value| value.any(&mut |part| is_instance(part)))
+        {
             return None;
         }
     }
     let BlockBody::Control(body) = &block.body else { return None };
     let mut calls = Vec::new();
     for_each_expr(body, &mut |expr| match &expr.kind {
-        ExprKind::Call(call) if matches!(&call.callee, Callee::Apply(receiver) if is_instance(receiver)) => calls.push(&**call),
+        ExprKind::Call(call) if matches!(&call.callee, Callee::Apply(receiver) if is_instance(receiver)) => {
+            calls.push(&**call)
+        }
         _ => {}
     });
     is_own.then_some(calls)

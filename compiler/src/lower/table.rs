@@ -9,8 +9,8 @@ use crate::source::Span;
 use crate::typed::{self, Argument, Expr};
 use p4switch_ir::limits::{CELLS, EXPRESSION_DEPTH};
 use p4switch_ir::{
-    self as ir, Action, ActionScope, AfterApply, End, FieldId, Key, Label, Literal, MatchKind, Param, Table, TableAction,
-    TableId,
+    self as ir, Action, ActionScope, AfterApply, End, FieldId, Key, Label, Literal, MatchKind, Param, Table,
+    TableAction, TableId,
 };
 use std::rc::Rc;
 
@@ -67,8 +67,12 @@ impl<'p> Lowerer<'p> {
     }
 
     fn table(&mut self, declared: &'p typed::Table) -> Outcome<LoweredTable> {
-        let label = self.unique_label("table", Naming { name: &declared.name, annotations: &declared.annotations, span: declared.span })?;
-        let table = Table { label, size: DEFAULT_SIZE, default_is_const: declared.default_is_const, ..Table::default() };
+        let label = self.unique_label(
+            "table",
+            Naming { name: &declared.name, annotations: &declared.annotations, span: declared.span },
+        )?;
+        let table =
+            Table { label, size: DEFAULT_SIZE, default_is_const: declared.default_is_const, ..Table::default() };
         let id = self.code.program.tables.push(table);
         let key_fields = self.keys(id, declared)?;
         let mut flags = Vec::new();
@@ -76,7 +80,8 @@ impl<'p> Lowerer<'p> {
             flags.extend(self.property(id, property)?);
         }
         let exit_flag = (!self.flow.copies_out.is_empty()).then(|| self.code.field("$exit", 1));
-        let outer = std::mem::replace(&mut self.flow, Flow { table: Some(id), exit_flag, in_routine: true, ..Flow::default() });
+        let outer =
+            std::mem::replace(&mut self.flow, Flow { table: Some(id), exit_flag, in_routine: true, ..Flow::default() });
         for listed in &declared.actions {
             let action = self.table_action(listed)?;
             self.code.program.tables[id].actions.push(action);
@@ -139,17 +144,26 @@ impl<'p> Lowerer<'p> {
     fn property(&mut self, table: TableId, property: &typed::Property) -> Outcome<Option<FieldId>> {
         let value = &property.value;
         match &*property.name {
-            "size" => self.code.program.tables[table].size = Some(self.size(value)?).filter(|&size| size > 0).unwrap_or(DEFAULT_SIZE),
-            "support_timeout" | "psa_idle_timeout" => self.code.program.tables[table].idle_timeout = !self.constant(value)?.is_zero(),
-            "implementation" | "psa_implementation" | "counters" | "psa_direct_counter" | "meters" | "psa_direct_meter" => {
+            "size" => {
+                self.code.program.tables[table].size =
+                    Some(self.size(value)?).filter(|&size| size > 0).unwrap_or(DEFAULT_SIZE)
+            }
+            "support_timeout" | "psa_idle_timeout" => {
+                self.code.program.tables[table].idle_timeout = !self.constant(value)?.is_zero()
+            }
+            "implementation" | "psa_implementation" | "counters" | "psa_direct_counter" | "meters"
+            | "psa_direct_meter" => {
                 // p4c names an object that is constructed here after the property.
                 let naming = Naming { name: &property.name, annotations: &property.annotations, span: property.span };
                 let fallback = format!(".{}.{}", self.code.program.tables[table].label.name, property.name);
-                let naming = if property.annotations.has("name") { naming } else { Naming { name: &fallback, ..naming } };
+                let naming =
+                    if property.annotations.has("name") { naming } else { Naming { name: &fallback, ..naming } };
                 let binding = self.constructor_argument(&Argument::Value(value.clone()), naming)?;
                 return self.attach(table, &binding, property);
             }
-            "psa_empty_group_action" => self.unsupported("the table property `psa_empty_group_action`".into(), property.span),
+            "psa_empty_group_action" => {
+                self.unsupported("the table property `psa_empty_group_action`".into(), property.span)
+            }
             _ => {}
         }
         Ok(None)
@@ -190,7 +204,11 @@ impl<'p> Lowerer<'p> {
             (_, true) => ActionScope::DefaultOnly,
             _ => ActionScope::Anywhere,
         };
-        Ok(TableAction { action: self.code.program.actions.push(action), scope, annotations: annotation_texts(&listed.annotations) })
+        Ok(TableAction {
+            action: self.code.program.actions.push(action),
+            scope,
+            annotations: annotation_texts(&listed.annotations),
+        })
     }
 
     /// Binds a parameter that entries supply. One that is no scalar becomes a parameter for each of its own.
@@ -199,7 +217,11 @@ impl<'p> Lowerer<'p> {
         let storage = self.storage(&ty, &declared.name, declared.span)?;
         self.current().bindings.insert(param, Binding::Place(Place::Stored(storage.clone())));
         if let Tree::Scalar(field) = storage {
-            let label = self.member_label(Naming { name: &declared.name, annotations: &declared.annotations, span: declared.span });
+            let label = self.member_label(Naming {
+                name: &declared.name,
+                annotations: &declared.annotations,
+                span: declared.span,
+            });
             return Ok(vec![Param { label: Label { data_type: self.data_type(&ty), ..label }, field }]);
         }
         let part = |&field: &FieldId| Param { label: Label::named(&self.code.program.fields[field].name), field };

@@ -22,7 +22,10 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn width_of(&self, ty: &Type, span: Span) -> Outcome<u32> {
-        self.scalar_width(ty).map_or_else(|| fail(span, format!("expected a value of fixed width, not `{}`", self.typed.type_name(ty))), Ok)
+        self.scalar_width(ty).map_or_else(
+            || fail(span, format!("expected a value of fixed width, not `{}`", self.typed.type_name(ty))),
+            Ok,
+        )
     }
 
     pub(super) fn is_signed(&self, ty: &Type) -> bool {
@@ -52,8 +55,14 @@ impl Lowerer<'_> {
             let ty = this.typed.representation(ty);
             let parts = match ty {
                 Type::Varbit(width) => return Ok(this.code.varbit(name, *width)),
-                Type::Array(element, size) => (0..*size).map(|index| (format!("{name}[{index}]"), (**element).clone())).collect(),
-                _ => this.parts_of(ty, span)?.into_iter().map(|(member, ty)| (format!("{name}.{member}"), ty)).collect::<Vec<_>>(),
+                Type::Array(element, size) => {
+                    (0..*size).map(|index| (format!("{name}[{index}]"), (**element).clone())).collect()
+                }
+                _ => this
+                    .parts_of(ty, span)?
+                    .into_iter()
+                    .map(|(member, ty)| (format!("{name}.{member}"), ty))
+                    .collect::<Vec<_>>(),
             };
             let members = parts.iter().map(|(name, ty)| this.storage(ty, name, span)).collect::<Outcome<Vec<_>>>()?;
             Ok(match this.typed.record_kind(ty) {
@@ -72,7 +81,9 @@ impl Lowerer<'_> {
             }
             let ty = this.typed.representation(ty);
             let types = match ty {
-                Type::Varbit(width) => return Ok(Tree::Varbit { bits: Expr::number(*width, 0), length: Expr::number(32, 0) }),
+                Type::Varbit(width) => {
+                    return Ok(Tree::Varbit { bits: Expr::number(*width, 0), length: Expr::number(32, 0) });
+                }
                 Type::Array(element, size) => vec![(**element).clone(); *size as usize],
                 _ => this.parts_of(ty, span)?.into_iter().map(|(_, ty)| ty).collect(),
             };
@@ -100,7 +111,10 @@ impl Lowerer<'_> {
     fn parts_of(&self, ty: &Type, span: Span) -> Outcome<Vec<(String, Type)>> {
         match ty {
             Type::Record(..) | Type::Tuple(_) | Type::Void | Type::DontCare => Ok(self.members_of(ty)),
-            _ => fail(span, format!("a value of type `{}` must be known when the program is compiled", self.typed.type_name(ty))),
+            _ => fail(
+                span,
+                format!("a value of type `{}` must be known when the program is compiled", self.typed.type_name(ty)),
+            ),
         }
     }
 }

@@ -49,7 +49,8 @@ impl Lowerer<'_> {
     pub(super) fn name_calculations(&mut self) {
         self.calculations.unnamed.sort();
         for (position, &(_, id)) in self.calculations.unnamed.iter().enumerate() {
-            self.code.program.calculations[id].name = position.checked_sub(1).map_or("calc".into(), |number| format!("calc_{number}"));
+            self.code.program.calculations[id].name =
+                position.checked_sub(1).map_or("calc".into(), |number| format!("calc_{number}"));
         }
     }
 }

@@ -48,7 +48,9 @@ impl Lowerer<'_> {
         let expected = self.default_value(&whole.ty, whole.span)?;
         Ok(answer.filter(|value| value.has_shape_of(&expected)).unwrap_or_else(|| {
             let what = match &call.callee {
-                Callee::Method(receiver, _) => format!("the method `{name}` of `{}`", self.typed.type_name(&receiver.ty)),
+                Callee::Method(receiver, _) => {
+                    format!("the method `{name}` of `{}`", self.typed.type_name(&receiver.ty))
+                }
                 _ => format!("the extern function `{name}`"),
             };
             self.unsupported(what, whole.span);
@@ -112,7 +114,10 @@ impl Lowerer<'_> {
 
     fn constant_of(&mut self, actual: &Actual) -> Outcome<Bits> {
         let value = self.scalar_of(actual)?;
-        value.as_const().cloned().map_or_else(|| fail(actual.span, "this must be known when the program is compiled"), Ok)
+        value
+            .as_const()
+            .cloned()
+            .map_or_else(|| fail(actual.span, "this must be known when the program is compiled"), Ok)
     }
 
     /// The name of the enum's member that is passed.
@@ -120,7 +125,10 @@ impl Lowerer<'_> {
         let (value, typed) = (self.constant_of(actual)?, self.typed);
         let members = if let Type::Enum(id) = actual.ty { &typed[id].members[..] } else { &[] };
         let member = members.iter().find(|(_, number)| Bits::wrapping(value.width(), number) == value);
-        member.map_or_else(|| fail(actual.span, "expected a member of an enum"), |(name, _)| Ok(name.to_ascii_lowercase()))
+        member.map_or_else(
+            || fail(actual.span, "expected a member of an enum"),
+            |(name, _)| Ok(name.to_ascii_lowercase()),
+        )
     }
 
     /// A random number from `low` to `high`. As in BMv2, only the low 64 bits of the bounds count.

@@ -7,8 +7,8 @@ use crate::lower::scope::{Binding, Naming, Object};
 use crate::lower::{Lowerer, Outcome, fail};
 use crate::typed::{self, Annotations, Construction, Type};
 use p4switch_ir::{
-    Algorithm, Bits, CalculationId, Cells, Counter, CounterId, CounterUnit, Digest, DigestId, Expr, FieldId, Label, Meter,
-    MeterId, MeterUnit, Op, Profile, ProfileId, Register, RegisterId, Selector, TableId,
+    Algorithm, Bits, CalculationId, Cells, Counter, CounterId, CounterUnit, Digest, DigestId, Expr, FieldId, Label,
+    Meter, MeterId, MeterUnit, Op, Profile, ProfileId, Register, RegisterId, Selector, TableId,
 };
 
 /// A position in [`Lowerer::externs`].
@@ -42,11 +42,19 @@ pub(in crate::lower) struct Marking {
 }
 
 impl Lowerer<'_> {
-    pub(in crate::lower) fn construct_extern(&mut self, ty: &Type, construction: &Construction, naming: Naming) -> Outcome<ExternId> {
+    pub(in crate::lower) fn construct_extern(
+        &mut self,
+        ty: &Type,
+        construction: &Construction,
+        naming: Naming,
+    ) -> Outcome<ExternId> {
         let mut actuals = Vec::new();
         for (position, argument) in construction.args.iter().enumerate() {
             let name = format!(".{}.{position}", self.qualified_name(naming));
-            let binding = self.constructor_argument(argument, Naming { name: &name, annotations: &Annotations::default(), ..naming })?;
+            let binding = self.constructor_argument(
+                argument,
+                Naming { name: &name, annotations: &Annotations::default(), ..naming },
+            )?;
             let (ty, span) = argument.value().map_or((&Type::Void, naming.span), |value| (&value.ty, value.span));
             actuals.push(Actual::new(binding, self.current().types.apply(ty), span));
         }
@@ -59,10 +67,17 @@ impl Lowerer<'_> {
         Ok(ExternId(self.externs.len() - 1))
     }
 
-    fn known_extern(&mut self, name: &str, types: &[Type], actuals: &[Actual], naming: Naming) -> Outcome<Option<Extern>> {
+    fn known_extern(
+        &mut self,
+        name: &str,
+        types: &[Type],
+        actuals: &[Actual],
+        naming: Naming,
+    ) -> Outcome<Option<Extern>> {
         use Target::{Psa, V1Model};
         Ok(Some(match (self.target, name, types, actuals) {
-            (V1Model, "register", [cell, index @ ..], [size, initial @ ..]) | (Psa, "Register", [cell, index @ ..], [size, initial @ ..]) => {
+            (V1Model, "register", [cell, index @ ..], [size, initial @ ..])
+            | (Psa, "Register", [cell, index @ ..], [size, initial @ ..]) => {
                 let label = Label { data_type: self.data_type(cell), ..self.indexed_label("register", index, naming)? };
                 let initial = match initial.first() {
                     Some(initial) => self.constant_of(initial)?,
@@ -72,7 +87,8 @@ impl Lowerer<'_> {
                 Extern::Register(self.code.program.registers.push(register))
             }
             (V1Model, "counter", index, [size, unit]) | (Psa, "Counter", [_, index @ ..], [size, unit]) => {
-                let (label, cells) = (self.indexed_label("counter", index, naming)?, Cells::Indexed(self.size_of(size)?));
+                let (label, cells) =
+                    (self.indexed_label("counter", index, naming)?, Cells::Indexed(self.size_of(size)?));
                 let counter = Counter { label, cells, unit: self.counter_unit(unit)? };
                 Extern::Counter(self.code.program.counters.push(counter))
             }
@@ -81,18 +97,25 @@ impl Lowerer<'_> {
                 let meter = Meter { label, cells, unit: self.meter_unit(unit)? };
                 Extern::Meter(self.code.program.meters.push(meter))
             }
-            (V1Model, "direct_counter", _, [unit]) | (Psa, "DirectCounter", _, [unit]) => {
-                Extern::DirectCounter(Box::new(self.unique_label("direct counter", naming)?), self.counter_unit(unit)?, None)
-            }
+            (V1Model, "direct_counter", _, [unit]) | (Psa, "DirectCounter", _, [unit]) => Extern::DirectCounter(
+                Box::new(self.unique_label("direct counter", naming)?),
+                self.counter_unit(unit)?,
+                None,
+            ),
             (V1Model, "direct_meter", _, [unit]) | (Psa, "DirectMeter", _, [unit]) => {
                 let label = Box::new(self.unique_label("direct meter", naming)?);
-                let [color, is_set] = [("color", 2), ("hit", 1)].map(|(part, width)| self.code.field(format!("{}.${part}", label.name), width));
+                let [color, is_set] = [("color", 2), ("hit", 1)]
+                    .map(|(part, width)| self.code.field(format!("{}.${part}", label.name), width));
                 Extern::DirectMeter(label, self.meter_unit(unit)?, None, Marking { color, is_set })
             }
-            (V1Model, "action_profile", _, [size]) | (Psa, "ActionProfile", _, [size]) => self.profile(size, None, naming)?,
-            (V1Model, "action_selector", _, [algorithm, size, width]) | (Psa, "ActionSelector", _, [algorithm, size, width]) => {
+            (V1Model, "action_profile", _, [size]) | (Psa, "ActionProfile", _, [size]) => {
+                self.profile(size, None, naming)?
+            }
+            (V1Model, "action_selector", _, [algorithm, size, width])
+            | (Psa, "ActionSelector", _, [algorithm, size, width]) => {
                 // simple_switch picks a member by the whole hash.
-                let width = if self.target == Psa { self.constant_of(width)?.saturating_u64().clamp(1, 64) as u32 } else { 64 };
+                let width =
+                    if self.target == Psa { self.constant_of(width)?.saturating_u64().clamp(1, 64) as u32 } else { 64 };
                 let selector = Selector { calculation: self.named_calculation(algorithm, naming)?, width };
                 self.profile(size, Some(selector), naming)?
             }
@@ -101,19 +124,26 @@ impl Lowerer<'_> {
                 Extern::Digest(self.digest(label, message, naming.span)?)
             }
             (Psa, "Hash", _, [algorithm]) => Extern::Hash(self.named_calculation(algorithm, naming)?),
-            (Psa, "InternetChecksum", _, []) => Extern::InternetChecksum(self.code.internet_checksum(&self.qualified_name(naming))),
+            (Psa, "InternetChecksum", _, []) => {
+                Extern::InternetChecksum(self.code.internet_checksum(&self.qualified_name(naming)))
+            }
             (Psa, "Checksum", _, [algorithm]) => {
                 let calculation = self.named_calculation(algorithm, naming)?;
                 Extern::Checksum(self.code.accumulator(calculation))
             }
             (Psa, "Random", _, [low, high]) => Extern::Random(self.scalar_of(low)?, self.scalar_of(high)?),
-            (V1Model, "Checksum16", ..) | (Psa, "PacketReplicationEngine" | "BufferingQueueingEngine", ..) => Extern::Stateless,
+            (V1Model, "Checksum16", ..) | (Psa, "PacketReplicationEngine" | "BufferingQueueingEngine", ..) => {
+                Extern::Stateless
+            }
             _ => return Ok(None),
         }))
     }
 
     fn indexed_label(&mut self, kind: &'static str, index: &[Type], naming: Naming) -> Outcome<Label> {
-        Ok(Label { index_type: index.first().and_then(|index| self.data_type(index)), ..self.unique_label(kind, naming)? })
+        Ok(Label {
+            index_type: index.first().and_then(|index| self.data_type(index)),
+            ..self.unique_label(kind, naming)?
+        })
     }
 
     fn size_of(&mut self, actual: &Actual) -> Outcome<u64> {
@@ -139,7 +169,8 @@ impl Lowerer<'_> {
     }
 
     fn profile(&mut self, size: &Actual, selector: Option<Selector>, naming: Naming) -> Outcome<Extern> {
-        let profile = Profile { label: self.unique_label("action profile", naming)?, size: self.size_of(size)?, selector };
+        let profile =
+            Profile { label: self.unique_label("action profile", naming)?, size: self.size_of(size)?, selector };
         Ok(Extern::Profile(self.code.program.profiles.push(profile)))
     }
 
@@ -150,8 +181,14 @@ impl Lowerer<'_> {
     }
 
     /// Gives a table the object that one of its properties names. Returns a flag to clear before each lookup.
-    pub(in crate::lower) fn attach(&mut self, table: TableId, value: &Binding, property: &typed::Property) -> Outcome<Option<FieldId>> {
-        let (span, bytes, counts_by_itself) = (property.value.span, self.frame_length(), self.target == Target::V1Model);
+    pub(in crate::lower) fn attach(
+        &mut self,
+        table: TableId,
+        value: &Binding,
+        property: &typed::Property,
+    ) -> Outcome<Option<FieldId>> {
+        let (span, bytes, counts_by_itself) =
+            (property.value.span, self.frame_length(), self.target == Target::V1Model);
         let id = match value {
             Binding::Object(Object::Extern(id)) => id.0,
             Binding::Object(Object::Array(objects)) if let [only] = &objects[..] => {
@@ -161,16 +198,32 @@ impl Lowerer<'_> {
         };
         let (name, code) = (&*property.name, &mut self.code);
         match &mut self.externs[id] {
-            Extern::Profile(profile) if name.ends_with("implementation") => code.program.tables[table].profile = Some(*profile),
+            Extern::Profile(profile) if name.ends_with("implementation") => {
+                code.program.tables[table].profile = Some(*profile)
+            }
             Extern::DirectCounter(label, unit, owner @ None) if name.contains("counter") => {
-                let counter = code.program.counters.push(Counter { label: (**label).clone(), cells: Cells::Direct(table), unit: *unit });
+                let counter = code.program.counters.push(Counter {
+                    label: (**label).clone(),
+                    cells: Cells::Direct(table),
+                    unit: *unit,
+                });
                 let count = Op::Count { counter, index: code.row_of(table), bytes };
                 code.program.tables[table].on_hit.extend(counts_by_itself.then_some(count));
                 *owner = Some((table, counter));
             }
             Extern::DirectMeter(label, unit, owner @ None, marking) if name.contains("meter") => {
-                let meter = code.program.meters.push(Meter { label: (**label).clone(), cells: Cells::Direct(table), unit: *unit });
-                let mark = Op::Meter { into: marking.color, meter, index: code.row_of(table), bytes, color: Expr::number(2, 0) };
+                let meter = code.program.meters.push(Meter {
+                    label: (**label).clone(),
+                    cells: Cells::Direct(table),
+                    unit: *unit,
+                });
+                let mark = Op::Meter {
+                    into: marking.color,
+                    meter,
+                    index: code.row_of(table),
+                    bytes,
+                    color: Expr::number(2, 0),
+                };
                 *owner = Some((table, meter));
                 if counts_by_itself {
                     code.program.tables[table].on_hit.extend([mark, Op::Assign(marking.is_set, true.into())]);
@@ -189,7 +242,10 @@ impl Lowerer<'_> {
 
     /// A checksum starts clear each time that its block is applied.
     pub(in crate::lower) fn reset_instance(&mut self, id: typed::InstanceId) {
-        let Some(&Object::Extern(id)) = self.current().instances.as_ref().and_then(|instances| instances.get(&id)) else { return };
+        let Some(&Object::Extern(id)) = self.current().instances.as_ref().and_then(|instances| instances.get(&id))
+        else {
+            return;
+        };
         match self.externs[id.0] {
             Extern::InternetChecksum(checksum) => self.code.set_number(checksum.sum, 0),
             Extern::Checksum(accumulator) => self.code.clear_accumulator(accumulator),

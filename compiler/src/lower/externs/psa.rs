@@ -29,7 +29,8 @@ impl Lowerer<'_> {
             }
             (Extern::Hash(calculation), "get_hash", [data]) => self.psa_hash(calculation, data)?,
             (Extern::Hash(calculation), "get_hash", [base, data, count]) => {
-                let (base, count, hash) = (self.scalar_of(base)?, self.scalar_of(count)?, self.psa_hash(calculation, data)?);
+                let (base, count, hash) =
+                    (self.scalar_of(base)?, self.scalar_of(count)?, self.psa_hash(calculation, data)?);
                 self.code.scale_hash(hash, base, count, self.width_of(&whole.ty, whole.span)?)
             }
             (Extern::InternetChecksum(checksum), "get", []) => self.code.snapshot(!self.code.get(checksum.sum)),
@@ -95,7 +96,8 @@ impl Lowerer<'_> {
             let names = self.members_of(&actual.ty).into_iter().map(|(name, _)| name);
             members.extend(names.zip(self.value_of(actual)?.members().iter().cloned()));
         }
-        let member = |wanted: &str| members.iter().find(|(name, _)| name == wanted).map(|(_, value)| value.clone().packed());
+        let member =
+            |wanted: &str| members.iter().find(|(name, _)| name == wanted).map(|(_, value)| value.clone().packed());
         let is_set = |wanted: &str| Some(!member(wanted)?.is(0));
         let answer = || match name {
             "psa_clone_i2e" | "psa_clone_e2e" => is_set("clone"),

@@ -8,18 +8,28 @@ use crate::typed::{self, Type};
 use p4switch_ir::{Algorithm, DataType, Expr, FieldId, Label, LogValue, Op};
 
 impl Lowerer<'_> {
-    pub(super) fn v1model_method(&mut self, id: ExternId, name: &str, actuals: &[Actual], whole: &typed::Expr) -> Answer {
+    pub(super) fn v1model_method(
+        &mut self,
+        id: ExternId,
+        name: &str,
+        actuals: &[Actual],
+        whole: &typed::Expr,
+    ) -> Answer {
         let bytes = self.frame_length();
         match (self.externs[id.0].clone(), name, actuals) {
             (Extern::Register(register), "read", [result, index]) => {
                 let (result, index) = (self.place_of(result)?, self.index_of(index)?);
                 let width = self.code.program.registers[register].initial.width();
-                self.code.write_with(&result, width, |code, into| code.body.push(Op::RegisterRead { into, register, index }));
+                self.code.write_with(&result, width, |code, into| {
+                    code.body.push(Op::RegisterRead { into, register, index })
+                });
             }
             (Extern::Meter(meter), "execute_meter", [index, result]) => {
                 let (width, color) = (self.width_of(&result.ty, result.span)?, Expr::number(2, 0));
                 let (index, result) = (self.index_of(index)?, self.place_of(result)?);
-                self.code.write_with(&result, width, |code, into| code.body.push(Op::Meter { into, meter, index, bytes, color }));
+                self.code.write_with(&result, width, |code, into| {
+                    code.body.push(Op::Meter { into, meter, index, bytes, color })
+                });
             }
             (Extern::DirectCounter(..), "count", []) => {}
             (Extern::DirectMeter(.., marking), "read", [result]) => {
@@ -42,7 +52,9 @@ impl Lowerer<'_> {
             (&Extern::Register(register), "write", [index, value]) => {
                 Op::RegisterWrite { register, index: self.index_of(index)?, value: self.scalar_of(value)? }
             }
-            (&Extern::Counter(counter), "count", [index]) => Op::Count { counter, index: self.index_of(index)?, bytes: self.frame_length() },
+            (&Extern::Counter(counter), "count", [index]) => {
+                Op::Count { counter, index: self.index_of(index)?, bytes: self.frame_length() }
+            }
             _ => return Ok(None),
         };
         self.code.body.push(op);
@@ -53,7 +65,9 @@ impl Lowerer<'_> {
         let Some(context) = &self.v1model else { return Ok(None) };
         let (standard, requests) = (context.standard.clone(), context.requests.clone());
         match (name, actuals) {
-            ("mark_to_drop", []) => self.mark_to_drop(&standard.egress_spec.into(), &standard.mcast_grp.into(), requests.drop_port),
+            ("mark_to_drop", []) => {
+                self.mark_to_drop(&standard.egress_spec.into(), &standard.mcast_grp.into(), requests.drop_port)
+            }
             ("mark_to_drop", [metadata]) => {
                 let (place, members) = (self.place_of(metadata)?, self.members_of(&metadata.ty));
                 let member = |wanted: &str| place.member(members.iter().position(|(name, _)| name == wanted)?);
@@ -121,7 +135,9 @@ impl Lowerer<'_> {
                 (Redirect::Clone { session: self.scalar_of(session)? }, preserved.first())
             }
             ("resubmit" | "resubmit_preserving_field_list", [preserved]) => (Redirect::Resubmit, Some(preserved)),
-            ("recirculate" | "recirculate_preserving_field_list", [preserved]) => (Redirect::Recirculate, Some(preserved)),
+            ("recirculate" | "recirculate_preserving_field_list", [preserved]) => {
+                (Redirect::Recirculate, Some(preserved))
+            }
             _ => return Ok(None),
         };
         let fields = match preserved {
@@ -130,7 +146,8 @@ impl Lowerer<'_> {
                 self.v1model.as_ref().and_then(|context| context.annotated.get(&index)).cloned().unwrap_or_default()
             }
             Some(data) => {
-                let fields: Vec<FieldId> = self.value_of(data)?.leaves().into_iter().filter_map(Expr::as_field).collect();
+                let fields: Vec<FieldId> =
+                    self.value_of(data)?.leaves().into_iter().filter_map(Expr::as_field).collect();
                 fields.into_iter().filter(|&field| self.code.validity_of(field).is_none()).collect()
             }
             None => Vec::new(),
@@ -155,15 +172,23 @@ impl Lowerer<'_> {
         let data_type = self.data_type(&data.ty);
         let digests = &self.code.program.digests;
         let named = match &data_type {
-            Some(DataType::Struct { name, .. } | DataType::Header { name, .. } | DataType::Union { name, .. }) => Some(name.clone()),
+            Some(DataType::Struct { name, .. } | DataType::Header { name, .. } | DataType::Union { name, .. }) => {
+                Some(name.clone())
+            }
             Some(DataType::New { label, .. }) => Some(label.name.clone()),
             _ => None,
         };
-        let is_this = |label: &Label| label.data_type == data_type && named.as_ref().map_or(label.at == at, |name| *name == label.name);
-        let digest = match digests.iter().find(|(_, known)| is_this(&known.label)) {
-            Some((known, _)) => known,
+        let is_this = |label: &Label| {
+            label.data_type == data_type && named.as_ref().map_or(label.at == at, |name| *name == label.name)
+        };
+        let known = digests.ids().find(|&id| is_this(&digests[id].label));
+        let digest = match known {
+            Some(known) => known,
             None => {
-                let numbered = digests.values().filter(|known| !matches!(known.label.data_type, Some(DataType::Struct { .. }))).count();
+                let numbered = digests
+                    .values()
+                    .filter(|known| !matches!(known.label.data_type, Some(DataType::Struct { .. })))
+                    .count();
                 let name = named.unwrap_or_else(|| format!("digest_{numbered}"));
                 self.digest(Label { at, ..Label::named(name) }, &data.ty, data.span)?
             }
@@ -178,7 +203,9 @@ impl Lowerer<'_> {
         let Some(written) = text_of(format) else { return fail(format.span, "the message must be a string literal") };
         let items = match data {
             Some(data) => match (self.value_of(data)?, self.typed.member_types(&data.ty)) {
-                (Tree::Struct(values), types) if types.len() == values.len() => values.iter().cloned().zip(types).collect(),
+                (Tree::Struct(values), types) if types.len() == values.len() => {
+                    values.iter().cloned().zip(types).collect()
+                }
                 (value, _) => vec![(value, data.ty.clone())],
             },
             None => Vec::new(),
