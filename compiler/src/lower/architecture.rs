@@ -71,9 +71,7 @@ impl<'p> Lowerer<'p> {
 
     /// The control plane knows what is in one of the package's blocks by the block's type, not by its instance.
     fn name_after_type(&mut self, Part(scope): Part) -> Part {
-        let block = self.block_of(Part(scope));
-        self.scopes[scope].prefix =
-            self.qualified_name(Naming { name: &block.name, annotations: &block.annotations, span: block.span });
+        self.scopes[scope].prefix = self.block_of(Part(scope)).name.to_string();
         Part(scope)
     }
 

@@ -46,7 +46,7 @@ impl<'p> Lowerer<'p> {
             return self.call_extern(receiver, function, call, &actuals, whole);
         }
         if matches!(function.kind, FunctionKind::Action(_)) && !self.flow.in_routine {
-            let label = self.action_label(function);
+            let label = self.action_label(function)?;
             self.code.program.schema.inlined_actions.push(label);
         }
         let result = Place::Stored(self.storage(&whole.ty, &function.name, whole.span)?);

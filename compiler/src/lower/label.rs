@@ -1,13 +1,15 @@
 //! Control-plane names, annotations and source positions.
 
 use super::scope::{GLOBAL, Naming};
-use super::{Lowerer, Outcome};
+use super::{Lowerer, Outcome, fail};
 use crate::diagnostics::Diagnostic;
 use crate::source::Span;
-use crate::typed::{Annotation, Annotations, Expr, ExprKind, Function, FunctionKind};
+use crate::typed::{Annotation, Annotations, Expr, ExprKind, Function, FunctionKind, Name};
 use foldhash::HashSet;
 use p4switch_ir::{Label, Literal, Position, SourceFile, StructuredAnnotation};
 
+/// The bits of an `@id` that count; P4Runtime fills the rest in by the kind.
+const ID_MASK: u32 = 0xff_ffff;
 /// Annotations whose one argument P4Info has a field for, of the same name.
 const PROPERTIES: [&str; 5] =
     ["brief", "description", "max_group_size", "selector_size_semantics", "max_member_weight"];
@@ -44,28 +46,38 @@ impl<'p> Lowerer<'p> {
         }
     }
 
-    /// The label of something in the present scope, whose name no other thing of its `kind` may have.
+    /// The label of something in the present scope, whose name and id no other thing of its `kind` may have.
     pub(super) fn unique_label(&mut self, kind: &'static str, naming: Naming) -> Outcome<Label> {
         let label = Label { name: self.qualified_name(naming), ..self.member_label(naming) };
-        match self.names.insert((kind, label.name.clone()), naming.span) {
-            Some(first) if !label.hidden => {
-                let error = Diagnostic::error(
-                    naming.span,
-                    format!("the control plane already has a {kind} named `{}`", label.name),
-                );
-                Err(match first == naming.span {
-                    true => error.help("its block is instantiated twice; give each instance a name of its own"),
-                    false => error.note(first, "the other is here"),
-                })
-            }
-            _ => Ok(label),
+        let name = (!label.hidden).then(|| format!("the name `{}`", label.name));
+        let id = label.id.map(|id| format!("the id {:#x}", id & ID_MASK));
+        for claim in name.into_iter().chain(id) {
+            let Some(first) = self.claims.insert((kind, claim.clone()), naming.span) else { continue };
+            let error = Diagnostic::error(naming.span, format!("another {kind} already has {claim}"));
+            return Err(match first == naming.span {
+                true => error.help("its block is instantiated twice; each instance needs names and ids of its own"),
+                false => error.note(first, "the other is here"),
+            });
         }
+        Ok(label)
     }
 
-    pub(super) fn action_label(&mut self, action: &Function) -> Label {
+    /// Every use of one action has the same label.
+    pub(super) fn action_label(&mut self, action: &Function) -> Outcome<Label> {
         let naming = Naming { name: &action.name, annotations: &action.annotations, span: action.span };
         let scope = if action.kind == FunctionKind::Action(None) { GLOBAL } else { self.scope };
-        Label { name: self.within(scope, |this| this.qualified_name(naming)), ..self.member_label(naming) }
+        self.within(scope, |this| {
+            let label = Label { name: this.qualified_name(naming), ..this.member_label(naming) };
+            // Programs that came from P4_14 declare an action once in each control that uses it, under one name.
+            let signature: Vec<Name> = action.params.iter().map(|&param| this.typed[param].name.clone()).collect();
+            match this.actions.get(&label.name) {
+                Some(known) if *known == signature => Ok(label),
+                _ => {
+                    this.actions.insert(label.name, signature);
+                    this.unique_label("action", naming)
+                }
+            }
+        })
     }
 
     /// The label of a key, a parameter or anything else whose name has no prefix.
@@ -98,9 +110,12 @@ impl<'p> Lowerer<'p> {
 }
 
 /// Gives ids to the keys, parameters or fields that ask for none, as p4c does: by position, skipping those taken.
-pub(super) fn number<'a>(labels: impl IntoIterator<Item = &'a mut Label>) {
+pub(super) fn number<'a>(labels: impl IntoIterator<Item = &'a mut Label>, span: Span) -> Outcome {
     let labels: Vec<&mut Label> = labels.into_iter().collect();
-    let mut taken: HashSet<u32> = labels.iter().filter_map(|label| label.id).collect();
+    let mut taken = HashSet::from_iter([0]);
+    if let Some(label) = labels.iter().find(|label| label.id.is_some_and(|id| !taken.insert(id))) {
+        return fail(span, format!("the `@id` of `{}` must be above 0, and differ from its neighbours'", label.name));
+    }
     let mut next = 1;
     for label in labels {
         if label.id.is_some() {
@@ -112,6 +127,7 @@ pub(super) fn number<'a>(labels: impl IntoIterator<Item = &'a mut Label>) {
         }
         label.id = Some(next);
     }
+    Ok(())
 }
 
 /// The unstructured annotations that a P4Info repeats, spelt as p4c spells them.

@@ -43,7 +43,8 @@ pub(crate) fn lower(typed: &typed::Program, sources: &Sources) -> Outcome<Progra
         flow: Flow::default(),
         frame_length: None,
         calculations: externs::Calculations::default(),
-        names: HashMap::default(),
+        claims: HashMap::default(),
+        actions: HashMap::default(),
         files: HashMap::default(),
         depth: 0,
     };
@@ -69,8 +70,10 @@ struct Lowerer<'p> {
     /// What counters and meters charge in the present block.
     frame_length: Option<FieldId>,
     calculations: externs::Calculations,
-    /// Where each kind of thing took each of its control-plane names.
-    names: HashMap<(&'static str, String), Span>,
+    /// Where each kind of thing took each of its control-plane names and ids.
+    claims: HashMap<(&'static str, String), Span>,
+    /// The parameters' names of each action, by its control-plane name.
+    actions: HashMap<String, Vec<typed::Name>>,
     /// Positions in [`Program::sources`].
     files: HashMap<&'p str, u32>,
     depth: usize,

@@ -125,7 +125,7 @@ impl Lowerer<'_> {
         let label = self.unique_label("value set", naming)?;
         let (element, mut keys) = (self.current().types.apply(&declared.element), Vec::new());
         self.set_keys(&element, Naming { name: "", annotations: &Annotations::default(), ..naming }, &mut keys)?;
-        super::label::number(keys.iter_mut().map(|key| &mut key.label));
+        super::label::number(keys.iter_mut().map(|key| &mut key.label), declared.span)?;
         let size = self.size(&declared.size)?;
         let set =
             self.code.program.tables.push(Table { label, kind: TableKind::ValueSet, keys, size, ..Table::default() });

@@ -70,7 +70,11 @@ impl<'p> Lowerer<'p> {
         let fields = self.fields_of(ty, record.kind == RecordKind::Header);
         let members = fields.into_iter().map(|field| Some((field.name, self.data_type(&field.ty)?)));
         let members: Vec<(String, DataType)> = members.collect::<Option<_>>()?;
-        let name = public_name(&self.typed.type_name(ty), &record.annotations);
+        // p4c names `pair<bit<8>, bool>` as `pair_bit8_bool`.
+        let arguments =
+            ty.parts().iter().map(|part| self.typed.type_name(part).replace(['<', '>', ' '], "").replace(',', "_"));
+        let name =
+            arguments.fold(public_name(&record.name, &record.annotations), |name, part| format!("{name}_{part}"));
         Some(match record.kind {
             RecordKind::Struct if record.name.is_empty() => {
                 DataType::Tuple(members.into_iter().map(|(_, ty)| ty).collect())
@@ -108,7 +112,7 @@ impl<'p> Lowerer<'p> {
                 fields
                     .push((Label { name, data_type: self.data_type(&ty), ..label }, self.width_of(&ty, record.span)?));
             }
-            number(fields.iter_mut().map(|(label, _)| label));
+            number(fields.iter_mut().map(|(label, _)| label), record.span)?;
             let header = ControllerHeader { label: self.member_label(naming), role: role.into(), fields };
             self.code.program.schema.controller_headers.push(header);
         }

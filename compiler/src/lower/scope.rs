@@ -137,8 +137,7 @@ impl<'p> Lowerer<'p> {
     fn construct_all(&mut self, ty: &Type, construction: &Construction, naming: Naming) -> Outcome<Object> {
         let Type::Array(element, size) = ty else { return self.construct(construction, naming) };
         let base = naming.annotations.control_plane_name().unwrap_or(naming.name);
-        let mut annotations = naming.annotations.clone();
-        annotations.0.retain(|annotation| !matches!(&*annotation.name, "name" | "id"));
+        let annotations = naming.annotations.without(&["name", "id"]);
         let elements = (0..*size).map(|index| {
             let naming = Naming { name: &format!("{base}[{index}]"), annotations: &annotations, ..naming };
             self.construct_all(element, construction, naming)

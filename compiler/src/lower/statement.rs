@@ -11,7 +11,8 @@ impl Lowerer<'_> {
         for statement in body {
             self.locate(statement.span);
             self.descend(statement.span, |this| this.statement(statement))?;
-            if matches!(statement.kind, StmtKind::Return(_) | StmtKind::Exit | StmtKind::Break | StmtKind::Continue) {
+            // p4c's P4Info leaves out what follows these, but not what follows `exit`.
+            if matches!(statement.kind, StmtKind::Return(_) | StmtKind::Break | StmtKind::Continue) {
                 break;
             }
         }

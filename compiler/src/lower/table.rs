@@ -115,7 +115,7 @@ impl<'p> Lowerer<'p> {
             let label = self.member_label(Naming { name: &key.name, annotations: &key.annotations, span: expr.span });
             labels.push(Label { data_type: self.data_type(&expr.ty), ..label });
         }
-        number(&mut labels);
+        number(&mut labels, declared.span)?;
         let (mut keys, mut selected) = (Vec::new(), Vec::new());
         for ((key, mut label), value) in declared.keys.iter().zip(labels).zip(values) {
             match &*key.match_kind {
@@ -153,11 +153,14 @@ impl<'p> Lowerer<'p> {
             }
             "implementation" | "psa_implementation" | "counters" | "psa_direct_counter" | "meters"
             | "psa_direct_meter" => {
-                // p4c names an object that is constructed here after the property.
-                let naming = Naming { name: &property.name, annotations: &property.annotations, span: property.span };
-                let fallback = format!(".{}.{}", self.code.program.tables[table].label.name, property.name);
+                // As in p4c, the `@name` of an object that is constructed here is its whole name.
+                let fallback = format!("{}.{}", self.code.program.tables[table].label.name, property.name);
+                let name = format!(
+                    ".{}",
+                    property.annotations.control_plane_name().unwrap_or(&fallback).trim_start_matches('.')
+                );
                 let naming =
-                    if property.annotations.has("name") { naming } else { Naming { name: &fallback, ..naming } };
+                    Naming { name: &name, annotations: &property.annotations.without(&["name"]), span: property.span };
                 let binding = self.constructor_argument(&Argument::Value(value.clone()), naming)?;
                 return self.attach(table, &binding, property);
             }
@@ -195,9 +198,9 @@ impl<'p> Lowerer<'p> {
         for &param in &function.params[bound.len()..] {
             params.extend(self.action_data(param)?);
         }
-        number(params.iter_mut().map(|param| &mut param.label));
+        number(params.iter_mut().map(|param| &mut param.label), function.span)?;
         self.inline(function, actuals, None)?;
-        let action = Action { label: self.action_label(function), params, body: self.code.finish_body(outer) };
+        let action = Action { label: self.action_label(function)?, params, body: self.code.finish_body(outer) };
         let scope = match (listed.annotations.has("tableonly"), listed.annotations.has("defaultonly")) {
             (true, true) => return fail(listed.span, "an action cannot be both `@tableonly` and `@defaultonly`"),
             (true, _) => ActionScope::TableOnly,

@@ -35,6 +35,10 @@ impl Annotations {
         self.get(name).is_some()
     }
 
+    pub fn without(&self, names: &[&str]) -> Self {
+        Self(self.0.iter().filter(|annotation| !names.contains(&&*annotation.name)).cloned().collect())
+    }
+
     /// The first argument of the annotation `name`.
     pub fn argument(&self, name: &str) -> Option<&Expr> {
         Some(&self.get(name)?.args.first()?.value)
