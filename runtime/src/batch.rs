@@ -76,14 +76,58 @@ impl Batch {
         self.used = self.buffer.as_ptr().align_offset(Self::CACHE_LINE);
     }
 
+    pub(crate) fn headroom(&self) -> usize {
+        self.headroom
+    }
+
+    pub(crate) fn slots(&self) -> &[Slot] {
+        &self.slots[..self.count]
+    }
+
+    /// For the engines, which keep each slot within its frame and that frame's headroom.
+    pub(crate) fn parts_mut(&mut self) -> (&mut [Slot], &mut [u8]) {
+        (&mut self.slots[..self.count], &mut self.buffer)
+    }
+
+    pub(crate) fn bytes(&self, slot: Slot) -> &[u8] {
+        &self.buffer[slot.start as usize..][..slot.length as usize]
+    }
+
+    /// Some of the batch's frames.
+    pub(crate) fn select<'a>(&'a self, slots: &'a [Slot]) -> Frames<'a> {
+        Frames { buffer: &self.buffer, slots }
+    }
+
+    /// Keeps a copy of a frame until the batch is cleared, without making it one of the batch's own.
+    pub(crate) fn lodge(&mut self, port: u32, frame: &[u8]) -> Slot {
+        let start = self.used;
+        self.reserve(start + frame.len());
+        self.buffer[start..][..frame.len()].copy_from_slice(frame);
+        Slot { start: start as u32, length: frame.len() as u32, port, fate: 0 }
+    }
+
+    /// How much of the buffer is in use. Frames lodged since can be forgotten by [`rewind`](Self::rewind).
+    pub(crate) fn mark(&self) -> usize {
+        self.used
+    }
+
+    pub(crate) fn rewind(&mut self, mark: usize) {
+        self.used = mark;
+    }
+
     #[inline]
     fn allocate(&mut self, length: usize) -> usize {
         let start = self.used + self.headroom;
-        self.used = start + length.next_multiple_of(Self::CACHE_LINE);
+        self.reserve(start + length);
+        start
+    }
+
+    #[inline]
+    fn reserve(&mut self, end: usize) {
+        self.used += (end - self.used + Self::CACHE_LINE - 1) & !(Self::CACHE_LINE - 1);
         if self.used + Self::SLACK > self.buffer.len() {
             self.grow();
         }
-        start
     }
 
     #[cold]
@@ -107,6 +151,11 @@ impl<'a> Frames<'a> {
 
     pub fn is_empty(&self) -> bool {
         self.slots.is_empty()
+    }
+
+    /// The bytes in all of them.
+    pub(crate) fn total_length(&self) -> u64 {
+        self.slots.iter().map(|slot| u64::from(slot.length)).sum()
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &'a [u8]> + use<'a> {

@@ -1,23 +1,35 @@
 //! Runs programs on packets: engines, tables, externs, workers and ports.
 #![allow(dead_code, unused_imports)]
 
+mod arch;
 mod batch;
 mod channel;
 mod clock;
 mod drops;
+mod interpreter;
+mod log;
+mod pipeline;
 pub mod ports;
+mod queues;
+mod routine;
 mod state;
 mod support;
+mod switch;
 mod sync;
 mod table;
+mod worker;
 
 pub use batch::{Batch, Frames};
 pub use channel::Channel;
 pub use clock::Clock;
 pub use drops::{DropReason, Drops};
+pub use interpreter::Trace;
+pub use pipeline::{Engine, Options, Pipeline};
+pub use queues::Queues;
 pub use state::{
     Carried, CloneSession, ControlError, ControlErrorKind, CounterValue, CrcParameters, DigestMessage, Entry,
     GroupMember, Member, MeterConfig, Replica, State, Target,
 };
+pub use switch::{PortError, PortStatistics, Statistics, Switch};
 pub use sync::Paused;
 pub use table::Row;

@@ -102,7 +102,7 @@ impl Psa {
     pub const CPU_PORT: u64 = 0xffff_fffd;
     pub const CPU_CLONE_SESSION: u64 = 0;
 
-    pub(crate) fn signals(&self) -> Vec<FieldId> {
+    pub fn signals(&self) -> Vec<FieldId> {
         [self.ingress_input.all(), self.ingress_output.all(), self.egress_input.all(), self.egress_output.all()]
             .concat()
     }
@@ -116,7 +116,7 @@ impl Carried {
             .copied()
     }
 
-    pub(crate) fn all(&self) -> Vec<FieldId> {
+    pub fn all(&self) -> Vec<FieldId> {
         self.pairs().flat_map(|(from, to)| [from, to]).collect()
     }
 }

@@ -59,6 +59,8 @@ signals! {
         drop_port: 32,
         /// Set by the driver: the bytes that counters and meters charge, and `packet_in.length()`.
         frame_length: 32,
+        /// Set by the driver: the port that egress runs for, which the program cannot change.
+        port: 32,
     }
 }
 

@@ -13,6 +13,13 @@ pub struct CounterValue {
     pub bytes: u64,
 }
 
+impl CounterValue {
+    pub(crate) fn add(&mut self, packets: u64, bytes: u64) {
+        self.packets += packets;
+        self.bytes += bytes;
+    }
+}
+
 /// A cell is two words, packets then bytes. There is a bank of all the cells for each worker, and one more for the
 /// control plane, which sets a count by adjusting its own share.
 pub(crate) struct Counters {

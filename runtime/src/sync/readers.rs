@@ -4,6 +4,7 @@ use parking_lot::{Condvar, Mutex};
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 use std::sync::atomic::{AtomicU64, AtomicUsize, fence};
+use std::time::Duration;
 
 const OUTSIDE: u64 = u64::MAX;
 
@@ -40,19 +41,26 @@ impl Readers {
         }
     }
 
-    /// Waits out any pause.
-    pub fn enter(&self, worker: usize) -> Reading<'_> {
-        let entered = &self.entered[worker].0;
+    /// `None` during a pause, after a short wait for its end.
+    pub fn enter(&self, worker: usize) -> Option<Reading<'_>> {
+        let before = self.entered[worker].0.swap(self.epoch.load(Acquire), SeqCst);
+        assert_eq!(before, OUTSIDE, "two threads run as worker {worker}");
+        let reading = Reading { readers: self, worker };
+        if self.pauses.load(SeqCst) == 0 {
+            return Some(reading);
+        }
+        drop(reading);
+        // Most pauses are over sooner than a thread can sleep and wake.
+        if (0..2000).all(|_| self.is_paused()) {
+            self.resumed.wait_while_for(&mut self.gate.lock(), |()| self.is_paused(), Duration::from_micros(200));
+        }
+        None
+    }
+
+    pub fn enter_waiting(&self, worker: usize) -> Reading<'_> {
         loop {
-            let before = entered.swap(self.epoch.load(Acquire), SeqCst);
-            assert_eq!(before, OUTSIDE, "two threads run as worker {worker}");
-            if self.pauses.load(SeqCst) == 0 {
-                return Reading { readers: self, worker };
-            }
-            entered.store(OUTSIDE, Release);
-            // Most pauses are over sooner than a thread can sleep and wake.
-            if (0..2000).all(|_| self.is_paused()) {
-                self.resumed.wait_while(&mut self.gate.lock(), |()| self.is_paused());
+            if let Some(reading) = self.enter(worker) {
+                return reading;
             }
         }
     }
@@ -145,9 +153,9 @@ mod tests {
     #[test]
     fn an_item_stays_in_limbo_while_an_earlier_reader_is_inside() {
         let (readers, mut limbo) = (Readers::new(2), Limbo::default());
-        let early = readers.enter(0);
+        let early = readers.enter_waiting(0);
         limbo.retire("item", &readers);
-        let _late = readers.enter(1);
+        let _late = readers.enter_waiting(1);
         assert_eq!(limbo.take(&readers), None);
         drop(early);
         assert_eq!(limbo.take(&readers), Some("item"));
@@ -159,7 +167,7 @@ mod tests {
         std::thread::scope(|scope| {
             let worker = scope.spawn(|| {
                 for _ in 0..20_000 {
-                    let _reading = readers.enter(0);
+                    let _reading = readers.enter_waiting(0);
                     inside.store(1, SeqCst);
                     inside.store(0, SeqCst);
                 }

@@ -93,7 +93,7 @@ fn check(keys: &[(MatchKind, u32)], steps: u64, lookup_every: u64) {
             let expected =
                 matching.max_by_key(|(row, entry)| (entry.1, length(&entry.0), !**row)).map(|(_, entry)| entry.2);
             let packed = KeyLayout::expr(&declared).evaluate(&|field| values[field.0 as usize].clone());
-            let record = table.lookup(&table.layout.words_of(&packed), &readers.enter(0));
+            let record = table.lookup(&table.layout.words_of(&packed), &readers.enter_waiting(0));
             assert_eq!(Head::from_word(record[0]).hit.then_some(record[1]), expected, "{keys:?} at step {step}");
             hits += u64::from(expected.is_some());
         }
@@ -139,7 +139,7 @@ fn a_reader_sees_no_torn_or_missing_entry_during_writes() {
         std::thread::scope(|scope| {
             scope.spawn(|| {
                 while !done.load(Acquire) {
-                    let record = table.lookup(&[7], &readers.enter(0));
+                    let record = table.lookup(&[7], &readers.enter_waiting(0));
                     assert!(Head::from_word(record[0]).hit && record[1] == !record[2], "{kind:?}: {record:?}");
                 }
             });

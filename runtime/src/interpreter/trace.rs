@@ -1,0 +1,152 @@
+//! Tells a packet's story in the program's own words, with source lines.
+
+use p4switch_ir::{ActionCall, Arena, Bits, Block, Expr, FieldId, Op, Pattern, Position, Program, TableId};
+use std::fmt::{Display, Write};
+use std::sync::Arc;
+
+/// While a trace is on, the interpreter runs every packet.
+#[derive(Clone)]
+pub struct Trace {
+    /// Only packets that match all of these once they are parsed are told. Each names a field, in full or by its last
+    /// parts, or is `port`. A pattern may have any width.
+    pub filter: Vec<(String, Pattern)>,
+    /// Takes each packet's story, whole.
+    pub sink: Arc<dyn Fn(&str) + Send + Sync>,
+}
+
+pub(super) enum Event<'a> {
+    Block(&'a Block),
+    State(&'a str, Position),
+    Done(&'a Op, Position),
+    Condition(&'a Expr, Position),
+    Select(&'a [Expr], Position),
+    Lookup { table: TableId, hit: bool, call: Option<&'a ActionCall>, at: Position },
+    Exit(Position),
+    Accepted,
+    Rejected(&'a Bits),
+}
+
+/// One worker's story in progress.
+pub(crate) struct Tracer {
+    trace: Trace,
+    story: String,
+    /// The name of the block that has begun, until there is something to say about it.
+    heading: Option<String>,
+    port: u32,
+    /// Not known until the packet is parsed.
+    is_wanted: Option<bool>,
+}
+
+/// A packet that loops has its story cut here.
+const LONGEST_STORY: usize = 1 << 18;
+
+impl Tracer {
+    pub fn new(trace: Trace) -> Self {
+        Self { trace, story: String::new(), heading: None, port: 0, is_wanted: None }
+    }
+
+    /// Starts the story of a packet that arrives.
+    pub fn arrive(&mut self, port: u32, length: usize) {
+        (self.port, self.is_wanted) = (port, None);
+        self.say(format_args!("packet of {length} bytes from port {port}"));
+    }
+
+    /// Goes on with a packet that waited in a queue, if the start of its story was told.
+    pub fn dequeue(&mut self, port: u32, was_wanted: bool) {
+        self.is_wanted = Some(was_wanted);
+        self.say(format_args!("packet leaves the queue of port {port}"));
+    }
+
+    pub fn is_wanted(&self) -> bool {
+        self.is_wanted.unwrap_or(self.trace.filter.is_empty())
+    }
+
+    pub fn say(&mut self, line: impl Display) {
+        self.heading = None;
+        if self.is_wanted != Some(false) && self.story.len() < LONGEST_STORY {
+            _ = writeln!(self.story, "{line}");
+            if self.story.len() >= LONGEST_STORY {
+                self.story.push_str("  (the rest is left out)\n");
+            }
+        }
+    }
+
+    pub fn finish(&mut self) {
+        if self.is_wanted() {
+            (self.trace.sink)(&self.story);
+        }
+        self.story.clear();
+    }
+
+    pub(super) fn record(&mut self, event: Event<'_>, program: &Program, fields: &Arena<FieldId, Bits>) {
+        if matches!(event, Event::Accepted | Event::Rejected(_)) && self.is_wanted.is_none() {
+            self.is_wanted = Some(self.passes_filter(program, fields));
+        }
+        if self.is_wanted == Some(false) || self.story.len() >= LONGEST_STORY {
+            return;
+        }
+        let value = |expr: &Expr| expr.evaluate(&|field| fields[field].clone());
+        let named = |field: FieldId| format!("{} = {}", program.fields[field].name, fields[field]);
+        let (text, at) = match event {
+            Event::Block(block) => return self.heading = Some(block.name.clone()),
+            Event::State(name, at) => (format!("state {name}"), at),
+            Event::Done(op @ Op::Extract { header, .. }, at) => {
+                let header = &program.headers[*header];
+                let values =
+                    header.fields.iter().map(|&field| named(field).replacen(&format!("{}.", header.name), "", 1));
+                (format!("  {}: {}", program.show(op), join(values)), at)
+            }
+            Event::Done(Op::Emit(header), _) if fields[program.headers[*header].valid].is_zero() => return,
+            Event::Done(Op::Assign(field, _), at) => (format!("  {}", named(*field)), at),
+            Event::Done(op, at) => {
+                let result = op.result().map_or(String::new(), |field| format!(": {}", fields[field]));
+                (format!("  {}{result}", program.show(op)), at)
+            }
+            Event::Condition(condition, at) => {
+                (format!("if {}: {}", program.show(condition), !value(condition).is_zero()), at)
+            }
+            Event::Select(keys, at) => (
+                format!("  select {}", join(keys.iter().map(|key| format!("{} = {}", program.show(key), value(key))))),
+                at,
+            ),
+            Event::Lookup { table, hit, call, at } => {
+                let declared = &program.tables[table];
+                let keys = join(declared.keys.iter().map(|key| format!("{} = {}", key.label.name, value(&key.value))));
+                let call = call.map_or(String::new(), |call| format!(", {}", program.show_call(table, call)));
+                (format!("table {} [{keys}]: {}{call}", declared.label.name, if hit { "hit" } else { "miss" }), at)
+            }
+            Event::Exit(at) => ("exit".into(), at),
+            Event::Accepted => ("accept".into(), Position::default()),
+            Event::Rejected(code) => {
+                let name = program.errors.get(code.saturating_u64() as usize).map_or("?", String::as_str);
+                (format!("reject with error.{name}"), Position::default())
+            }
+        };
+        if let Some(heading) = self.heading.take() {
+            self.say(format_args!("  {heading}"));
+        }
+        let file = program.sources.get(at.file as usize).filter(|_| at.line > 0);
+        match file.and_then(|file| file.name.rsplit('/').next()) {
+            Some(file) => self.say(format_args!("    {text:<72}  {file}:{}", at.line)),
+            None => self.say(format_args!("    {text}")),
+        }
+    }
+
+    fn passes_filter(&self, program: &Program, fields: &Arena<FieldId, Bits>) -> bool {
+        self.trace.filter.iter().all(|(name, pattern)| {
+            let is_named =
+                |full: &str| full.strip_suffix(name).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'));
+            let named =
+                program.fields.iter().filter(|(_, field)| is_named(&field.name)).map(|(id, _)| fields[id].clone());
+            named.chain((name == "port").then(|| Bits::new(32, self.port))).any(|value| match pattern {
+                Pattern::Exact(wanted) => wanted.unsigned() == value.unsigned(),
+                Pattern::Range { low, high } => (low.unsigned()..=high.unsigned()).contains(&value.unsigned()),
+                _ => pattern.matches(&value),
+            })
+        })
+    }
+}
+
+fn join(items: impl Iterator<Item = String>) -> String {
+    items.collect::<Vec<_>>().join(", ")
+}

@@ -1,0 +1,270 @@
+//! The switch: its workers, its ports and the program that they run.
+
+use crate::worker::{Address, Worker, mailbox};
+use crate::{Batch, Carried, Channel, ControlError, CounterValue, Drops, Options, Pipeline, Queues, Trace};
+use crossbeam_channel::{Receiver, Sender};
+use p4switch_ir::Program;
+use parking_lot::Mutex;
+use std::collections::BTreeMap;
+use std::io;
+use std::sync::{Arc, Barrier};
+use std::thread::JoinHandle;
+
+/// All methods may be called from any thread, before or after [`start`](Self::start). Dropping it stops it.
+pub struct Switch {
+    shared: Arc<Shared>,
+    addresses: Vec<Address>,
+    workers: Mutex<Workers>,
+    pipeline: Mutex<Option<Arc<Pipeline>>>,
+    port_names: Mutex<BTreeMap<u32, String>>,
+}
+
+enum Workers {
+    Stopped(Vec<Worker>),
+    Running(Vec<JoinHandle<Worker>>),
+}
+
+type Pipe<T> = (Sender<T>, Receiver<T>);
+
+/// What the workers share.
+pub(crate) struct Shared {
+    pub options: Options,
+    pub queues: Queues,
+    pub injected: Pipe<(u32, Vec<u8>)>,
+    pub punted: Pipe<Vec<u8>>,
+}
+
+#[derive(Clone, Default, Debug)]
+pub struct Statistics {
+    /// In order of number.
+    pub ports: Vec<PortStatistics>,
+    pub drops: Drops,
+}
+
+#[derive(Clone, Default, Debug)]
+pub struct PortStatistics {
+    pub number: u32,
+    pub name: String,
+    pub up: bool,
+    pub received: CounterValue,
+    pub sent: CounterValue,
+}
+
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub enum PortError {
+    #[error("port {0} is `{1}` already")]
+    Taken(u32, String),
+    #[error("there is no port {0}")]
+    Missing(u32),
+}
+
+/// How many frames may wait on the way to the controller, and on the way from it.
+const CONTROLLER_BACKLOG: usize = 1024;
+
+impl Switch {
+    /// A switch with no ports and no program.
+    pub fn new(mut options: Options) -> io::Result<Self> {
+        options.workers = options.workers.max(1);
+        let shared = Arc::new(Shared {
+            queues: Queues::default(),
+            injected: crossbeam_channel::bounded(CONTROLLER_BACKLOG),
+            punted: crossbeam_channel::bounded(CONTROLLER_BACKLOG),
+            options,
+        });
+        let (addresses, mailboxes): (Vec<_>, Vec<_>) =
+            (0..shared.options.workers).map(|_| mailbox()).collect::<io::Result<_>>()?;
+        let workers =
+            mailboxes.into_iter().enumerate().map(|(number, mailbox)| Worker::new(number, shared.clone(), mailbox));
+        let workers = Mutex::new(Workers::Stopped(workers.collect()));
+        Ok(Self { shared, addresses, workers, pipeline: Mutex::default(), port_names: Mutex::default() })
+    }
+
+    /// Gives each worker a thread.
+    pub fn start(&self) {
+        let mut workers = self.workers.lock();
+        let spawn = |mut worker: Worker| {
+            let thread = std::thread::Builder::new().name(format!("worker {}", worker.number)).spawn(move || {
+                worker.run();
+                worker
+            });
+            thread.expect("the system has no thread left for a worker")
+        };
+        if let Workers::Stopped(stopped) = &mut *workers {
+            *workers = Workers::Running(stopped.drain(..).map(spawn).collect());
+        }
+    }
+
+    /// Returns once the workers have finished their batches. Ports, counts and state stay.
+    pub fn stop(&self) {
+        let mut workers = self.workers.lock();
+        if let Workers::Running(threads) = &mut *workers {
+            self.addresses.iter().for_each(|address| address.post(Box::new(|worker| worker.is_stopping = true)));
+            let join =
+                |thread: JoinHandle<Worker>| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            *workers = Workers::Stopped(threads.drain(..).map(join).collect());
+        }
+    }
+
+    /// Makes a program ready, without disturbing the one that runs. Its state can be filled before it is installed.
+    pub fn compile(&self, program: Arc<Program>) -> Result<Arc<Pipeline>, ControlError> {
+        Pipeline::new(program, &self.shared.options).map(Arc::new)
+    }
+
+    /// Lets `pipeline` take over between packets. With `carried`, from
+    /// [`carry_configuration`](crate::State::carry_configuration), it gets the old one's registers and counters too.
+    pub fn install(&self, pipeline: Arc<Pipeline>, carried: Option<&Carried>) {
+        let mut installed = self.pipeline.lock();
+        let carry = || {
+            installed.iter().zip(carried).for_each(|(old, carried)| pipeline.state.carry_values(&old.state, carried))
+        };
+        match &mut *self.workers.lock() {
+            Workers::Stopped(workers) => {
+                workers.iter_mut().for_each(Worker::unload);
+                carry();
+                workers.iter_mut().for_each(|worker| worker.load(pipeline.clone()));
+            }
+            Workers::Running(_) => {
+                let meeting = Arc::new(Barrier::new(self.addresses.len() + 1));
+                for address in &self.addresses {
+                    let (meeting, pipeline) = (meeting.clone(), pipeline.clone());
+                    address.post(Box::new(move |worker| {
+                        worker.unload();
+                        meeting.wait();
+                        meeting.wait();
+                        worker.load(pipeline);
+                    }));
+                }
+                meeting.wait();
+                carry();
+                meeting.wait();
+            }
+        }
+        *installed = Some(pipeline);
+    }
+
+    pub fn pipeline(&self) -> Option<Arc<Pipeline>> {
+        self.pipeline.lock().clone()
+    }
+
+    pub fn options(&self) -> &Options {
+        &self.shared.options
+    }
+
+    pub fn queues(&self) -> &Queues {
+        &self.shared.queues
+    }
+
+    /// Runs one frame at once, and returns what it sends to ports that the switch lacks, in order. It is for packet
+    /// tests and captures, where the switch has no ports and so every port is as good as any other.
+    pub fn process(&self, port: u32, frame: &[u8]) -> Vec<(u32, Vec<u8>)> {
+        let frame = frame.to_vec();
+        self.ask(|number| (number == 0).then(|| frame.clone()), move |worker, frame| worker.process(port, &frame))
+            .concat()
+    }
+
+    /// `channels` has one for each worker.
+    pub fn add_port(&self, number: u32, name: &str, channels: Vec<Box<dyn Channel>>) -> Result<(), PortError> {
+        assert_eq!(channels.len(), self.addresses.len(), "a port needs a channel for each worker");
+        let mut names = self.port_names.lock();
+        if let Some(other) = names.get(&number) {
+            return Err(PortError::Taken(number, other.clone()));
+        }
+        names.insert(number, name.into());
+        let (mut channels, shared) = (channels.into_iter(), self.shared.clone());
+        self.ask(
+            |_| channels.next(),
+            move |worker, channel| worker.lanes.add(number, channel, &shared.queues, shared.options.priority_queues),
+        );
+        Ok(())
+    }
+
+    /// Returns the port's channels, so that the time that closing them takes is not the workers'.
+    pub fn remove_port(&self, number: u32) -> Result<Vec<Box<dyn Channel>>, PortError> {
+        let mut names = self.port_names.lock();
+        names.remove(&number).ok_or(PortError::Missing(number))?;
+        Ok(self.ask_all(move |worker| worker.lanes.remove(number, &mut worker.drops)).into_iter().flatten().collect())
+    }
+
+    pub fn statistics(&self) -> Statistics {
+        let names = self.port_names.lock();
+        let port =
+            |(&number, name): (&u32, &String)| PortStatistics { number, name: name.clone(), ..Default::default() };
+        let mut total = Statistics { ports: names.iter().map(port).collect(), drops: Drops::default() };
+        let reports = self.ask_all(|worker| {
+            worker.tend();
+            let lanes = worker.lanes.all.iter().map(|lane| (lane.port, lane.channel.is_up(), lane.received, lane.sent));
+            (lanes.collect::<Vec<_>>(), worker.drops.clone())
+        });
+        for (lanes, drops) in reports {
+            drops.iter().for_each(|(reason, count)| total.drops.add(reason, count));
+            for (number, up, received, sent) in lanes {
+                if let Ok(position) = total.ports.binary_search_by_key(&number, |port| port.number) {
+                    let port = &mut total.ports[position];
+                    port.up |= up;
+                    port.received.add(received.packets, received.bytes);
+                    port.sent.add(sent.packets, sent.bytes);
+                }
+            }
+        }
+        total
+    }
+
+    /// The port number under which the present program knows the controller.
+    pub fn cpu_port(&self) -> Option<u32> {
+        self.pipeline().map_or(self.shared.options.cpu_port, |pipeline| pipeline.cpu_port)
+    }
+
+    /// Lets a frame arrive as if on `port`. False if too many are waiting, or it is longer than any frame may be.
+    pub fn inject(&self, port: u32, frame: Vec<u8>) -> bool {
+        let is_taken = frame.len() <= Batch::LONGEST_FRAME && self.shared.injected.0.try_send((port, frame)).is_ok();
+        self.addresses[0].ring();
+        is_taken
+    }
+
+    /// The frames that the program sends to the CPU port. Those that find this full are dropped and counted.
+    pub fn punted(&self) -> Receiver<Vec<u8>> {
+        self.shared.punted.1.clone()
+    }
+
+    pub fn set_trace(&self, trace: Option<Trace>) {
+        let pipeline = self.pipeline.lock();
+        // The engines lock registers in different ways, so all workers change over at one moment.
+        let _paused = pipeline.as_ref().map(|pipeline| pipeline.state.pause());
+        self.ask_all(move |worker| worker.set_trace(trace.clone()));
+    }
+
+    fn ask_all<R: Send + 'static>(&self, task: impl Fn(&mut Worker) -> R + Send + Sync + 'static) -> Vec<R> {
+        self.ask(|_| Some(()), move |worker, ()| task(worker))
+    }
+
+    /// Has each worker for which there is an argument run `task` between two batches, and waits for the results.
+    fn ask<A: Send + 'static, R: Send + 'static>(
+        &self,
+        mut argument_for: impl FnMut(usize) -> Option<A>,
+        task: impl Fn(&mut Worker, A) -> R + Send + Sync + 'static,
+    ) -> Vec<R> {
+        match &mut *self.workers.lock() {
+            Workers::Stopped(workers) => workers
+                .iter_mut()
+                .filter_map(|worker| argument_for(worker.number).map(|argument| task(worker, argument)))
+                .collect(),
+            Workers::Running(_) => {
+                let (task, (answers, results)) = (Arc::new(task), crossbeam_channel::unbounded());
+                for (number, address) in self.addresses.iter().enumerate() {
+                    let (Some(argument), task, answers) = (argument_for(number), task.clone(), answers.clone()) else {
+                        continue;
+                    };
+                    address.post(Box::new(move |worker| _ = answers.send(task(worker, argument))));
+                }
+                drop(answers);
+                results.into_iter().collect()
+            }
+        }
+    }
+}
+
+impl Drop for Switch {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}

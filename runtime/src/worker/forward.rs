@@ -1,0 +1,201 @@
+//! Takes a batch through the program. Most packets run to completion in one routine; the rest are followed, one at a
+//! time, through their copies, their further passes and the queues.
+
+use super::Worker;
+use super::lanes::Waiting;
+use crate::arch::{Job, Packet, Queueing, Work, recycle};
+use crate::batch::Slot;
+use crate::routine::{Fate, Plan};
+use crate::sync::Reading;
+use crate::{Batch, DropReason, Pipeline};
+
+/// How many routines a packet and its ancestors may go through.
+const MOST_PASSES: u32 = 1024;
+/// How much work one packet may cause at once: a routine costs 1, and 1 more for each kilobyte.
+const MOST_WORK: usize = 1 << 16;
+/// Copies are sent early once they take this much of the batch's buffer.
+const MOST_LODGED: usize = 8 << 20;
+
+/// A worker in the middle of a batch.
+pub(super) struct Forwarder<'a> {
+    pub worker: &'a mut Worker,
+    pub pipeline: &'a Pipeline,
+    pub reading: &'a Reading<'a>,
+    /// The end of the received frames in the batch's buffer.
+    pub mark: usize,
+}
+
+impl Forwarder<'_> {
+    pub fn forward_batch(&mut self) {
+        let worker = &*self.worker;
+        if worker.executor.tracer.is_some() || !worker.lanes.backlogged.is_empty() || worker.shared.queues.has_rates() {
+            return (0..worker.batch.len()).for_each(|position| self.forward_by_stages(position));
+        }
+        let mut next = 0;
+        while next < self.worker.batch.len() {
+            let worker = &mut *self.worker;
+            let stop = worker.executor.run(self.pipeline, Plan::WHOLE, &mut worker.batch, next, self.reading);
+            let mut yielded = None;
+            for &slot in &worker.batch.slots()[next..stop] {
+                if slot.fate != Fate::Forwarded.code() || !worker.lanes.post(slot) {
+                    match Fate::from_code(slot.fate) {
+                        Fate::Forwarded => {
+                            worker.strays.deliver(slot.port, worker.batch.bytes(slot), &mut worker.drops)
+                        }
+                        Fate::Dropped(reason) => worker.drops.add(reason, 1),
+                        Fate::Yielded(point) => yielded = Some((point, slot)),
+                    }
+                }
+            }
+            if let Some((point, slot)) = yielded {
+                let mut packet = self.unbatch(slot);
+                packet.saved.copy_from_slice(&self.worker.executor.context.saved);
+                packet.cursor = self.worker.executor.context.cursor;
+                self.pipeline.driver.resume(point, packet, &mut self.work());
+                self.follow();
+            }
+            next = stop;
+        }
+    }
+
+    /// Lets waiting packets into egress, the highest priority first, for as long as their link takes them. With
+    /// `everything`, neither rates nor links hold them.
+    pub fn serve_queues(&mut self, everything: bool) {
+        for position in 0..self.worker.lanes.backlogged.len() {
+            let index = self.worker.lanes.backlogged[position];
+            for _ in 0..if everything { usize::MAX } else { Batch::FRAMES } {
+                let now = self.worker.executor.context.now;
+                let lane = &mut self.worker.lanes.all[index];
+                let (port, is_stalled) = (lane.port, lane.is_stalled());
+                let next = lane.queues.iter_mut().enumerate().rev().find_map(|(priority, queue)| {
+                    let waiting =
+                        queue.waiting.pop_front_if(|first| everything || (!is_stalled && first.due <= now))?;
+                    Some((priority as u32, queue.gauge.release(), waiting))
+                });
+                let Some((priority, behind, Waiting { packet, enqueued_at, ahead, is_traced, .. })) = next else {
+                    break;
+                };
+                self.worker.executor.tracer.iter_mut().for_each(|tracer| tracer.dequeue(port, is_traced));
+                let queueing =
+                    Queueing { port, priority, enqueued_at, depth_at_enqueue: ahead, depth_at_dequeue: behind };
+                self.pipeline.driver.depart(packet, queueing, &mut self.work());
+                self.follow();
+                // Sending each at once keeps the backlog in the queue, where the program can see it.
+                self.flush();
+            }
+        }
+    }
+
+    fn forward_by_stages(&mut self, position: usize) {
+        let slot = self.worker.batch.slots()[position];
+        self.worker.executor.tracer.iter_mut().for_each(|tracer| tracer.arrive(slot.port, slot.length as usize));
+        let packet = self.unbatch(slot);
+        self.pipeline.driver.arrive(slot.port, packet, &mut self.work());
+        self.follow();
+    }
+
+    /// Does the jobs that one packet has caused.
+    fn follow(&mut self) {
+        let mut spent = 0;
+        while let Some(job) = self.worker.jobs.pop_front() {
+            match job {
+                Job::Run { routine, mut packet } => {
+                    packet.passes += 1;
+                    spent += 1 + packet.bytes.len() / 1024;
+                    if packet.passes > MOST_PASSES || spent + self.worker.jobs.len() > MOST_WORK {
+                        self.drop_packet(packet, DropReason::CopyLimit);
+                    } else if packet.bytes.len() > Batch::LONGEST_FRAME {
+                        self.drop_packet(packet, DropReason::TooLong);
+                    } else {
+                        self.run(routine, packet);
+                    }
+                }
+                Job::Resume { point, packet } => self.pipeline.driver.resume(point, packet, &mut self.work()),
+                Job::Enqueue { port, priority, packet } => self.enqueue(port, priority, packet),
+                Job::Send { port, packet } => self.send(port, packet),
+                Job::Drop { reason, packet } => self.drop_packet(packet, reason),
+            }
+        }
+        self.worker.executor.tracer.iter_mut().for_each(|tracer| tracer.finish());
+    }
+
+    fn run(&mut self, routine: usize, mut packet: Packet) {
+        let Worker { executor, scratch, .. } = &mut *self.worker;
+        scratch.clear();
+        scratch.push(0, &packet.bytes);
+        executor.context.saved.copy_from_slice(&packet.saved);
+        executor.context.cursor = packet.cursor;
+        executor.run(self.pipeline, routine, scratch, 0, self.reading);
+        let slot = scratch.slots()[0];
+        scratch.bytes(slot).clone_into(&mut packet.bytes);
+        match Fate::from_code(slot.fate) {
+            Fate::Forwarded => self.send(slot.port, packet),
+            Fate::Dropped(reason) => self.drop_packet(packet, reason),
+            Fate::Yielded(point) => {
+                packet.saved.copy_from_slice(&executor.context.saved);
+                packet.cursor = executor.context.cursor;
+                self.pipeline.driver.resume(point, packet, &mut self.work());
+            }
+        }
+    }
+
+    fn enqueue(&mut self, port: u32, priority: u32, packet: Packet) {
+        let worker = &mut *self.worker;
+        if priority >= worker.shared.options.priority_queues {
+            return self.drop_packet(packet, DropReason::NoSuchQueue);
+        }
+        let now = worker.executor.context.now;
+        let must_wait = |&index: &usize| {
+            worker.lanes.backlogged.contains(&index)
+                || worker.lanes.all[index].queues[priority as usize].gauge.is_limited()
+        };
+        let Some(index) = worker.lanes.find(port).filter(must_wait) else {
+            let queueing = Queueing { port, priority, enqueued_at: now, depth_at_enqueue: 0, depth_at_dequeue: 0 };
+            return self.pipeline.driver.depart(packet, queueing, &mut self.work());
+        };
+        let queue = &mut worker.lanes.all[index].queues[priority as usize];
+        let Some((ahead, due)) = queue.gauge.admit(now) else { return self.drop_packet(packet, DropReason::QueueFull) };
+        let is_traced = worker.executor.tracer.as_ref().is_some_and(|tracer| tracer.is_wanted());
+        queue.waiting.push_back(Waiting { packet, enqueued_at: now, ahead, due, is_traced });
+        worker.lanes.note_backlog(index);
+        self.say(format_args!("queued for port {port} behind {ahead} packets"));
+    }
+
+    fn send(&mut self, port: u32, packet: Packet) {
+        self.say(format_args!("sent to port {port}, {} bytes", packet.bytes.len()));
+        let worker = &mut *self.worker;
+        if !worker.lanes.post(worker.batch.lodge(port, &packet.bytes)) {
+            worker.strays.deliver(port, &packet.bytes, &mut worker.drops);
+        }
+        recycle(&mut worker.spare, packet);
+        if worker.batch.mark() - self.mark > MOST_LODGED {
+            self.flush();
+        }
+    }
+
+    fn flush(&mut self) {
+        self.worker.lanes.flush(&self.worker.batch, &mut self.worker.drops);
+        self.worker.batch.rewind(self.mark);
+    }
+
+    fn drop_packet(&mut self, packet: Packet, reason: DropReason) {
+        self.say(format_args!("dropped: {}", reason.name()));
+        self.worker.drops.add(reason, 1);
+        recycle(&mut self.worker.spare, packet);
+    }
+
+    /// A packet with a frame's bytes, and every field 0.
+    fn unbatch(&mut self, slot: Slot) -> Packet {
+        Packet::blank(&mut self.worker.spare, self.worker.batch.bytes(slot), &self.pipeline.plan.saved)
+    }
+
+    fn say(&mut self, line: std::fmt::Arguments<'_>) {
+        self.worker.executor.tracer.iter_mut().for_each(|tracer| tracer.say(format_args!("  {line}")));
+    }
+
+    fn work(&mut self) -> Work<'_> {
+        let Worker { executor, jobs, spare, .. } = &mut *self.worker;
+        let (state, layout) = (&*self.pipeline.state, &self.pipeline.plan.saved);
+        Work { state, layout, now: executor.context.now, original: &executor.context.original, jobs, spare }
+    }
+}

@@ -1,0 +1,193 @@
+//! A worker takes batches from its share of every port and runs each to completion. It polls while there is traffic,
+//! and sleeps when there is none.
+
+mod executor;
+mod forward;
+mod lanes;
+mod mailbox;
+mod sleep;
+mod strays;
+
+pub(crate) use mailbox::{Address, mailbox};
+
+use crate::arch::{Job, Packet};
+use crate::interpreter::Tracer;
+use crate::switch::Shared;
+use crate::{Batch, DropReason, Drops, Pipeline, Trace};
+use executor::Executor;
+use forward::Forwarder;
+use lanes::Lanes;
+use mailbox::Mailbox;
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+use strays::Strays;
+
+pub(crate) struct Worker {
+    pub number: usize,
+    pub lanes: Lanes,
+    pub drops: Drops,
+    pub is_stopping: bool,
+    shared: Arc<Shared>,
+    mailbox: Mailbox,
+    pipeline: Option<Arc<Pipeline>>,
+    executor: Executor,
+    batch: Batch,
+    /// For one packet that the driver has.
+    scratch: Batch,
+    jobs: VecDeque<Job>,
+    spare: Vec<Packet>,
+    strays: Strays,
+    /// The lane that gets the first chance to fill the next batch.
+    next_lane: usize,
+    /// The ports that were down when last looked at.
+    ports_down: Vec<u32>,
+}
+
+const TEND_EVERY: Duration = Duration::from_millis(250);
+/// Looking at the time costs as much as several packets, so a busy worker does it once in this many batches.
+const BATCHES_BETWEEN_LOOKS: usize = 256;
+
+impl Worker {
+    pub fn new(number: usize, shared: Arc<Shared>, mailbox: Mailbox) -> Self {
+        Self {
+            number,
+            lanes: Lanes::default(),
+            drops: Drops::default(),
+            is_stopping: false,
+            mailbox,
+            pipeline: None,
+            executor: Executor::new(number),
+            batch: Batch::new(0),
+            scratch: Batch::new(0),
+            jobs: VecDeque::new(),
+            spare: Vec::new(),
+            strays: Strays {
+                cpu_ports: [shared.options.cpu_port, None],
+                to_controller: shared.punted.0.clone(),
+                gathered: None,
+            },
+            next_lane: 0,
+            ports_down: Vec::new(),
+            shared,
+        }
+    }
+
+    /// Returns when asked to stop.
+    pub fn run(&mut self) {
+        let mut pace = sleep::Pace::default();
+        let mut tended = Instant::now();
+        while !std::mem::take(&mut self.is_stopping) {
+            let busy_batches = (0..BATCHES_BETWEEN_LOOKS).take_while(|_| self.step()).count();
+            let now = Instant::now();
+            if now - tended >= TEND_EVERY {
+                self.tend();
+                tended = now;
+            }
+            if pace.should_sleep(busy_batches > 0, now) {
+                self.sleep();
+            }
+        }
+    }
+
+    /// Serves requests, then one batch. Returns whether there may be more to do at once.
+    fn step(&mut self) -> bool {
+        while let Some(request) = self.mailbox.next() {
+            request(self);
+        }
+        let Some(pipeline) = self.pipeline.take() else {
+            self.receive();
+            self.drops.add(DropReason::NoProgram, self.batch.len() as u64);
+            return !self.batch.is_empty();
+        };
+        let entered = pipeline.state.readers.enter(self.number).map(|reading| {
+            self.receive();
+            if !self.batch.is_empty() || !self.lanes.backlogged.is_empty() {
+                self.forward(&pipeline, reading, false);
+            }
+        });
+        self.pipeline = Some(pipeline);
+        !self.is_stopping && (entered.is_none() || !self.batch.is_empty())
+    }
+
+    fn receive(&mut self) {
+        self.batch.clear();
+        let injected = &self.shared.injected.1;
+        if self.number == 0 && !injected.is_empty() {
+            injected.try_iter().take(Batch::FRAMES / 2).for_each(|(port, frame)| self.batch.push(port, &frame));
+        }
+        let lanes = &mut self.lanes.all;
+        for _ in 0..lanes.len() {
+            self.next_lane = if self.next_lane + 1 < lanes.len() { self.next_lane + 1 } else { 0 };
+            let (lane, before) = (&mut lanes[self.next_lane], self.batch.len());
+            lane.channel.receive(lane.port, &mut self.batch, &mut self.drops);
+            let added = self.batch.select(&self.batch.slots()[before..]);
+            lane.received.add(added.len() as u64, added.total_length());
+            if self.batch.room() == 0 {
+                break;
+            }
+        }
+    }
+
+    fn forward(&mut self, pipeline: &Pipeline, reading: crate::sync::Reading<'_>, empty_queues: bool) {
+        self.executor.context.now = self.shared.options.clock.now();
+        self.lanes.retry(&mut self.scratch, &mut self.drops);
+        let mut forwarder = Forwarder { mark: self.batch.mark(), worker: self, pipeline, reading: &reading };
+        forwarder.forward_batch();
+        forwarder.serve_queues(empty_queues);
+        drop(reading);
+        self.lanes.flush(&self.batch, &mut self.drops);
+    }
+
+    /// Runs one frame, as if every port existed, and returns what leaves.
+    pub fn process(&mut self, port: u32, frame: &[u8]) -> Vec<(u32, Vec<u8>)> {
+        self.strays.gathered = Some(Vec::new());
+        self.batch.clear();
+        match self.pipeline.clone() {
+            None => self.drops.add(DropReason::NoProgram, 1),
+            Some(_) if frame.len() > Batch::LONGEST_FRAME => self.drops.add(DropReason::TooLong, 1),
+            Some(pipeline) => {
+                self.batch.push(port, frame);
+                self.forward(&pipeline, pipeline.state.readers.enter_waiting(self.number), false);
+            }
+        }
+        self.strays.gathered.take().unwrap_or_default()
+    }
+
+    /// Finishes the packets that are part-way through the program, and lets go of it.
+    pub fn unload(&mut self) {
+        if let Some(pipeline) = self.pipeline.take().filter(|_| !self.lanes.backlogged.is_empty()) {
+            self.batch.clear();
+            self.forward(&pipeline, pipeline.state.readers.enter_waiting(self.number), true);
+        }
+    }
+
+    pub fn load(&mut self, pipeline: Arc<Pipeline>) {
+        let headroom = pipeline.plan.headroom();
+        (self.batch, self.scratch) = (Batch::new(headroom), Batch::new(headroom));
+        self.executor.prepare(&pipeline);
+        self.strays.cpu_ports[1] = pipeline.cpu_port;
+        self.ports_down.iter().for_each(|&port| pipeline.state.set_port_up(port, false));
+        self.pipeline = Some(pipeline);
+    }
+
+    pub fn set_trace(&mut self, trace: Option<Trace>) {
+        self.executor.tracer = trace.map(Tracer::new);
+    }
+
+    /// Lets each channel follow its link, and tells the program's watchers about changes.
+    pub fn tend(&mut self) {
+        for lane in &mut self.lanes.all {
+            lane.channel.tend(&mut self.drops);
+            let (port, is_up) = (lane.port, lane.channel.is_up());
+            if self.number == 0 && is_up == self.ports_down.contains(&port) {
+                if is_up {
+                    self.ports_down.retain(|&down| down != port)
+                } else {
+                    self.ports_down.push(port)
+                }
+                self.pipeline.iter().for_each(|pipeline| pipeline.state.set_port_up(port, is_up));
+            }
+        }
+    }
+}
