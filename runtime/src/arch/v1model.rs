@@ -122,7 +122,6 @@ impl Routines<'_> {
             ),
             self.set(standard.egress_port, self.program.read(standard.egress_spec)),
             self.set(standard.qid, self.program.read(standard.priority)),
-            self.set(standard.packet_length, self.program.read(requests.frame_length)),
             Step::Input(standard.enq_timestamp, Source::Microseconds),
             Step::Input(standard.egress_global_timestamp, Source::Microseconds),
         ];
@@ -223,7 +222,6 @@ impl Driver for V1Driver {
             (standard.deq_qdepth, queueing.depth_at_dequeue),
             (standard.deq_timedelta, now.saturating_sub(enqueued)),
             (standard.egress_global_timestamp, now),
-            (standard.packet_length, work.get(&packet, self.v1.requests.frame_length)),
         ];
         values.into_iter().for_each(|(field, value)| work.set(&mut packet, field, value));
         work.run(EGRESS, packet);
@@ -264,6 +262,7 @@ impl V1Driver {
             let kept = self.header_fields.iter().chain([&requests.frame_length]);
             work.carry(parent, &mut packet, kept.map(|&field| (field, field)));
             work.set(&mut packet, standard.egress_rid, replica.instance.into());
+            work.set(&mut packet, standard.packet_length, work.get(parent, requests.frame_length));
             work.set(&mut packet, requests.truncate, session.truncate.is_some().into());
             work.set(&mut packet, requests.truncate_length, session.truncate.unwrap_or(0).into());
             let priority = work.get(&packet, standard.priority) as u32;
