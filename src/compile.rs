@@ -4,8 +4,8 @@ use crate::output_file;
 use crate::source_flags::SourceFlags;
 use p4runtime_proto::Format;
 use p4switch_agent::p4info;
-use p4switch_compiler::{envelope, load};
-use std::io::Write;
+use p4switch_compiler::envelope;
+use p4switch_ir::Program;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -30,12 +30,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let load::Loaded { program, warnings } = load::from_path(&args.program, &args.source.options())?;
-    warnings.iter().for_each(|warning| eprintln!("{warning}\n"));
-    for unsupported in &program.unsupported {
-        let place = program.locate(unsupported.at).unwrap_or_else(|| args.program.display().to_string());
-        eprintln!("warning: {place}: {} is not supported, so the program will not load", unsupported.what);
-    }
+    let program = load(&args.program, &args.source)?;
     let mut files: Vec<(&Path, Vec<u8>)> = Vec::new();
     if let Some(path) = &args.output {
         let is_json = path.extension().is_some_and(|extension| extension == "json");
@@ -45,15 +40,30 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         anyhow::ensure!(args.output.as_ref() != Some(path), "the program and its P4Info need different files");
         files.push((path, format.write(&p4info::generate(&program))?));
     }
-    let input = args.program.canonicalize().ok();
+    write(&args.program, &files)?;
+    if args.print {
+        crate::print(format_args!("{program}"))?;
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Warns of what would keep the program from running, which need not keep it from compiling.
+pub fn load(path: &Path, source: &SourceFlags) -> anyhow::Result<Program> {
+    let program = source.load(path)?;
+    for unsupported in &program.unsupported {
+        let place = program.locate(unsupported.at).unwrap_or_else(|| path.display().to_string());
+        eprintln!("warning: {place}: {} is not supported, so the program will not load", unsupported.what);
+    }
+    Ok(program)
+}
+
+/// Writes all the files or none, and never over the program itself.
+pub fn write(program: &Path, files: &[(&Path, Vec<u8>)]) -> anyhow::Result<()> {
+    let input = program.canonicalize().ok();
     if let Some((path, _)) = files.iter().find(|(path, _)| input.is_some() && path.canonicalize().ok() == input) {
         anyhow::bail!("{} is the program itself; name another file to write", path.display());
     }
-    output_file::write_all(&files)?;
-    if args.print {
-        write!(std::io::stdout(), "{program}")?;
-    }
-    Ok(ExitCode::SUCCESS)
+    output_file::write_all(files)
 }
 
 fn p4info_path(name: &str) -> Result<(PathBuf, Format), String> {

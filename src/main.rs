@@ -2,38 +2,71 @@
 
 mod check;
 mod compile;
+mod ctl;
+mod engine_flags;
+mod logging;
 mod output_file;
+mod program_flags;
+mod run;
+mod server_flags;
+mod shims;
 mod source_flags;
+mod test;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 /// A software P4 switch that compiles P4_16 to native code.
 #[derive(Parser)]
 #[command(name = "p4switch", version, args_conflicts_with_subcommands = true)]
+#[command(after_help = "Example:\n  sudo p4switch --iface veth0 --iface veth1 --entries routes.txt router.p4")]
 struct Cli {
     #[command(subcommand)]
     command: Option<Command>,
+    #[command(flatten)]
+    switch: run::Args,
 }
 
 #[derive(Subcommand)]
 enum Command {
     Check(check::Args),
     Compile(compile::Args),
+    Test(test::Args),
+    Ctl(ctl::Args),
+    Shims(shims::Args),
 }
 
 /// An error means that the input is at fault. A command that has printed its own verdict returns its status.
 fn run(cli: Cli) -> anyhow::Result<ExitCode> {
+    cli.switch.log.start()?;
     match cli.command {
         Some(Command::Check(args)) => check::run(args),
         Some(Command::Compile(args)) => compile::run(args),
-        None => Ok(ExitCode::SUCCESS),
+        Some(Command::Test(args)) => test::run(args),
+        Some(Command::Ctl(args)) => ctl::run(args),
+        Some(Command::Shims(args)) => shims::run(args),
+        None => run::run(cli.switch),
     }
 }
 
 fn main() -> ExitCode {
-    run(Cli::parse()).unwrap_or_else(|error| {
+    shims::stand_in().unwrap_or_else(|| run(Cli::parse())).unwrap_or_else(|error| {
         eprintln!("error: {error:#}");
         ExitCode::FAILURE
     })
+}
+
+/// Writes to standard output. A reader that has seen enough and closed the pipe is no error.
+fn print(text: std::fmt::Arguments<'_>) -> io::Result<()> {
+    let mut output = io::stdout().lock();
+    match output.write_fmt(text).and_then(|()| output.flush()) {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        outcome => outcome,
+    }
+}
+
+/// Ends with status 2, for wrong usage that clap cannot see.
+fn misuse(message: &str) -> ! {
+    Cli::command().error(clap::error::ErrorKind::ArgumentConflict, message).exit()
 }

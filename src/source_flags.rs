@@ -1,8 +1,10 @@
 //! The preprocessor's flags, which every command that takes a program has.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use p4switch_compiler::frontend::Options;
+use p4switch_compiler::load;
+use p4switch_ir::Program;
 
 #[derive(clap::Args, Clone, Debug, Default)]
 pub struct SourceFlags {
@@ -15,6 +17,13 @@ pub struct SourceFlags {
 }
 
 impl SourceFlags {
+    /// Reads a program in any form, and prints its warnings.
+    pub fn load(&self, path: &Path) -> anyhow::Result<Program> {
+        let load::Loaded { program, warnings } = load::from_path(path, &self.options())?;
+        warnings.iter().for_each(|warning| eprintln!("{warning}\n"));
+        Ok(program)
+    }
+
     pub fn options(&self) -> Options {
         Options { include_dirs: self.include_dirs.clone(), defines: self.defines.clone(), builtin_includes_only: false }
     }

@@ -1,3 +1,18 @@
 //! Controls a switch: P4Runtime, text commands, entry files and packet tests.
 
+pub mod client;
+mod commands;
+mod device;
+mod entries;
+mod error;
+mod names;
 pub mod p4info;
+mod p4runtime;
+mod pipeline;
+pub mod server;
+pub mod stf;
+mod values;
+
+pub use device::{Device, DeviceOptions};
+pub use error::{Error, Result};
+use pipeline::Pipeline;

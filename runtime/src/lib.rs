@@ -30,6 +30,6 @@ pub use state::{
     Carried, CloneSession, ControlError, ControlErrorKind, CounterValue, CrcParameters, DigestMessage, Entry,
     GroupMember, Member, MeterConfig, Replica, State, Target,
 };
-pub use switch::{PortError, PortStatistics, Statistics, Switch};
+pub use switch::{Observed, PortError, PortStatistics, Statistics, Switch};
 pub use sync::Paused;
 pub use table::Row;

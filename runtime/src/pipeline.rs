@@ -61,7 +61,7 @@ impl Pipeline {
         Ok(Self { state, plan, driver, interpreter: Interpreter::new(&program), cpu_port })
     }
 
-    pub fn state(&self) -> &State {
+    pub fn state(&self) -> &Arc<State> {
         &self.state
     }
 

@@ -3,7 +3,7 @@
 use crate::worker::{Address, Worker, mailbox};
 use crate::{Batch, Carried, Channel, ControlError, CounterValue, Drops, Options, Pipeline, Queues, Trace};
 use crossbeam_channel::{Receiver, Sender};
-use p4switch_ir::Program;
+use p4switch_ir::{Bits, HeaderId, Program};
 use parking_lot::Mutex;
 use std::collections::BTreeMap;
 use std::io;
@@ -48,6 +48,15 @@ pub struct PortStatistics {
     pub up: bool,
     pub received: CounterValue,
     pub sent: CounterValue,
+}
+
+/// What one frame caused.
+#[derive(Clone, Default, Debug)]
+pub struct Observed {
+    /// Each frame with its port.
+    pub sent: Vec<(u32, Vec<u8>)>,
+    /// Each header that a deparser emitted, with its bits.
+    pub emitted: Vec<(HeaderId, Bits)>,
 }
 
 #[derive(Debug, PartialEq, thiserror::Error)]
@@ -160,6 +169,13 @@ impl Switch {
         let frame = frame.to_vec();
         self.ask(|number| (number == 0).then(|| frame.clone()), move |worker, frame| worker.process(port, &frame))
             .concat()
+    }
+
+    /// As [`process`](Self::process), on the interpreter.
+    pub fn process_observed(&self, port: u32, frame: &[u8]) -> Observed {
+        let frame = frame.to_vec();
+        let observe = move |worker: &mut Worker, frame: Vec<u8>| worker.process_observed(port, &frame);
+        self.ask(|number| (number == 0).then(|| frame.clone()), observe).pop().unwrap_or_default()
     }
 
     /// `channels` has one for each worker.

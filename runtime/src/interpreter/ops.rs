@@ -100,8 +100,8 @@ impl Run<'_> {
         Ok(())
     }
 
-    fn emit(&mut self, header: HeaderId) -> Result<(), Stop> {
-        let header = &self.program.headers[header];
+    fn emit(&mut self, id: HeaderId) -> Result<(), Stop> {
+        let header = &self.program.headers[id];
         if self.fields[header.valid].is_zero() {
             return Ok(());
         }
@@ -112,6 +112,9 @@ impl Run<'_> {
             bits.push(&self.fields[field].words().collect::<Words>(), self.fields[field].width(), length);
         }
         self.emitted.extend(bits.bytes());
+        if let Some(observed) = self.tracer.as_mut().and_then(|tracer| tracer.emitted.as_mut()) {
+            observed.push((id, Bits::from_be_bytes(bits.bytes())));
+        }
         if self.emitted.len() > self.plan.emit_limit { Err(Stop::Drop(DropReason::TooLong)) } else { Ok(()) }
     }
 

@@ -1,6 +1,6 @@
 //! Tells a packet's story in the program's own words, with source lines.
 
-use p4switch_ir::{ActionCall, Arena, Bits, Block, Expr, FieldId, Op, Pattern, Position, Program, TableId};
+use p4switch_ir::{ActionCall, Arena, Bits, Block, Expr, FieldId, HeaderId, Op, Pattern, Position, Program, TableId};
 use std::fmt::{Display, Write};
 use std::sync::Arc;
 
@@ -35,6 +35,8 @@ pub(crate) struct Tracer {
     port: u32,
     /// Not known until the packet is parsed.
     is_wanted: Option<bool>,
+    /// The headers that were emitted, if they are asked for in place of a story.
+    pub emitted: Option<Vec<(HeaderId, Bits)>>,
 }
 
 /// A packet that loops has its story cut here.
@@ -42,7 +44,11 @@ const LONGEST_STORY: usize = 1 << 18;
 
 impl Tracer {
     pub fn new(trace: Trace) -> Self {
-        Self { trace, story: String::new(), heading: None, port: 0, is_wanted: None }
+        Self { trace, story: String::new(), heading: None, port: 0, is_wanted: None, emitted: None }
+    }
+
+    pub fn of_headers() -> Self {
+        Self { emitted: Some(Vec::new()), ..Self::new(Trace { filter: Vec::new(), sink: Arc::new(|_| {}) }) }
     }
 
     /// Starts the story of a packet that arrives.

@@ -1,5 +1,6 @@
 //! Ports on the kernel's network interfaces.
 
+mod capture;
 mod interface;
 mod offload;
 mod packet;
@@ -8,6 +9,7 @@ mod socket;
 use std::io;
 
 use crate::Channel;
+pub use capture::capture;
 use interface::{Interface, Kind};
 
 /// How frames get to and from an interface.

@@ -12,7 +12,7 @@ pub(crate) use mailbox::{Address, mailbox};
 
 use crate::arch::{Job, Packet};
 use crate::interpreter::Tracer;
-use crate::switch::Shared;
+use crate::switch::{Observed, Shared};
 use crate::{Batch, DropReason, Drops, Pipeline, Trace};
 use executor::Executor;
 use forward::Forwarder;
@@ -152,6 +152,13 @@ impl Worker {
             }
         }
         self.strays.gathered.take().unwrap_or_default()
+    }
+
+    pub fn process_observed(&mut self, port: u32, frame: &[u8]) -> Observed {
+        let usual = self.executor.tracer.replace(Tracer::of_headers());
+        let sent = self.process(port, frame);
+        let observer = std::mem::replace(&mut self.executor.tracer, usual);
+        Observed { sent, emitted: observer.and_then(|observer| observer.emitted).unwrap_or_default() }
     }
 
     /// Finishes the packets that are part-way through the program, and lets go of it.

@@ -1,0 +1,104 @@
+//! Talks to a live switch, as `p4switch ctl` does.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use p4runtime_proto::p4switch::control_client::ControlClient;
+use p4runtime_proto::p4switch::{CompleteRequest, ReloadRequest, RunRequest};
+use p4switch_ir::Program;
+use tokio::runtime::Runtime;
+use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
+use tonic::{Code, Status};
+
+use crate::error::{Error, Result, error};
+use crate::server::{describe, read_pem};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+
+#[derive(Clone)]
+pub struct Client {
+    runtime: Arc<Runtime>,
+    control: ControlClient<Channel>,
+    address: String,
+}
+
+/// PEM files.
+#[derive(Clone, Debug)]
+pub struct Tls {
+    /// What signed the switch's certificate.
+    pub authority: PathBuf,
+    /// Our own certificate and its key.
+    pub identity: Option<(PathBuf, PathBuf)>,
+}
+
+impl Client {
+    pub fn connect(address: &str, tls: Option<&Tls>) -> Result<Self> {
+        let unreachable = |cause| error!(Unavailable, "cannot reach a switch at {address}: {}", describe(&cause));
+        let scheme = if tls.is_some() { "https" } else { "http" };
+        let mut endpoint = Endpoint::from_shared(format!("{scheme}://{address}")).map_err(unreachable)?;
+        if let Some(Tls { authority, identity }) = tls {
+            let mut config =
+                ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read_pem(authority, "CERTIFICATE")?));
+            if let Some((certificate, key)) = identity {
+                config = config
+                    .identity(Identity::from_pem(read_pem(certificate, "CERTIFICATE")?, read_pem(key, "PRIVATE KEY")?));
+            }
+            endpoint = endpoint.tls_config(config.timeout(CONNECT_TIMEOUT)).map_err(unreachable)?;
+        }
+        // Pings find out a peer that takes the connection and is no switch, or has stopped.
+        let endpoint = endpoint.connect_timeout(CONNECT_TIMEOUT).http2_keep_alive_interval(CONNECT_TIMEOUT);
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let channel =
+            runtime.block_on(endpoint.keep_alive_timeout(2 * CONNECT_TIMEOUT).connect()).map_err(unreachable)?;
+        Ok(Self { runtime: runtime.into(), control: ControlClient::new(channel), address: address.into() })
+    }
+
+    /// Runs commands in order. `report` gets each one's position with its output, perhaps in parts, or with why it failed.
+    pub fn run(&self, commands: Vec<String>, mut report: impl FnMut(usize, Result<&str, &str>)) -> Result<()> {
+        self.call(async {
+            let mut responses = self.control.clone().run(RunRequest { commands }).await?.into_inner();
+            while let Some(response) = responses.message().await? {
+                for it in response.outcomes {
+                    report(it.command as usize, if it.error.is_empty() { Ok(&it.output) } else { Err(&it.error) });
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// The words that could replace the last one of `line`. Where a value is due, the one word is a hint in angle brackets.
+    pub fn complete(&self, line: &str) -> Result<Vec<String>> {
+        Ok(self.call(self.control.clone().complete(CompleteRequest { line: line.into() }))?.into_inner().words)
+    }
+
+    /// Swaps the program between two packets. Returns a sentence for each piece of state that did not carry over.
+    pub fn reload(&self, program: &Program) -> Result<Vec<String>> {
+        self.send_program(program, false)
+    }
+
+    /// Makes a program ready beside the one that runs. Commands then go to it, and `swap_configs` lets it take over.
+    pub fn save(&self, program: &Program) -> Result<()> {
+        self.send_program(program, true).map(drop)
+    }
+
+    fn send_program(&self, program: &Program, save_only: bool) -> Result<Vec<String>> {
+        let request = ReloadRequest { program: program.to_bin(), save_only };
+        Ok(self.call(self.control.clone().reload(request))?.into_inner().lost)
+    }
+
+    fn call<T>(&self, call: impl Future<Output = Result<T, Status>>) -> Result<T> {
+        let address = &self.address;
+        self.runtime.block_on(call).map_err(|status| match status.code() {
+            Code::Unimplemented => error!(Unavailable, "what listens at {address} is not a p4switch"),
+            _ if std::error::Error::source(&status).is_some() => {
+                error!(
+                    Unavailable,
+                    "lost the switch at {address}: {} (does it want TLS, or a certificate?)",
+                    describe(&status)
+                )
+            }
+            code => Error { code, message: status.message().into() },
+        })
+    }
+}

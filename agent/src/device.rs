@@ -1,0 +1,157 @@
+//! A switch with its control plane: the one state that P4Runtime, text commands, entry files and packet tests share.
+
+use std::collections::VecDeque;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use crossbeam_channel::{Receiver, Sender};
+use p4switch_ir::Program;
+use p4switch_runtime::ports::{self, Io};
+use p4switch_runtime::{DropReason, Statistics, Switch};
+use parking_lot::{Mutex, MutexGuard};
+
+use crate::commands::{self, Output};
+use crate::entries;
+use crate::error::{Error, Result, error, fail};
+use crate::p4runtime::Loaded;
+
+pub struct Device {
+    switch: Switch,
+    pub(crate) options: DeviceOptions,
+    programs: Mutex<Programs>,
+    /// Rung when another program takes over.
+    pub(crate) swapped: (Sender<()>, Receiver<()>),
+    /// Packets for the controller that none took.
+    pub(crate) unclaimed: AtomicU64,
+    /// The latest stories of `trace on`.
+    pub(crate) stories: Arc<Mutex<VecDeque<String>>>,
+}
+
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct DeviceOptions {
+    /// How P4Runtime clients name it.
+    pub id: u64,
+    pub io: Io,
+    /// The folder in which each port's frames are recorded.
+    pub pcap: Option<PathBuf>,
+}
+
+#[derive(Default)]
+pub(crate) struct Programs {
+    pub running: Option<Loaded>,
+    /// Ready to take over.
+    pub saved: Option<Loaded>,
+}
+
+impl Programs {
+    /// The program that reads and writes go to: the saved one, if there is one.
+    pub fn target(&mut self) -> Result<&mut Loaded> {
+        self.saved.as_mut().or(self.running.as_mut()).ok_or_else(no_program)
+    }
+
+    pub fn running(&mut self) -> Result<&mut Loaded> {
+        self.running.as_mut().ok_or_else(no_program)
+    }
+}
+
+/// Clients look for these very words.
+fn no_program() -> Error {
+    error!(FailedPrecondition, "No forwarding pipeline config set for this device")
+}
+
+impl Device {
+    /// From here on, programs and ports must be given to the switch only through the device.
+    pub fn new(switch: Switch, options: DeviceOptions) -> Self {
+        let (programs, unclaimed, stories) = Default::default();
+        Self { switch, options, programs, swapped: crossbeam_channel::bounded(1), unclaimed, stories }
+    }
+
+    pub fn switch(&self) -> &Switch {
+        &self.switch
+    }
+
+    /// Lets a program take over once it has the entries in these files. On an error, the one before goes on.
+    pub fn load(&self, program: Arc<Program>, entry_files: &[PathBuf]) -> Result<()> {
+        let loaded = Loaded::new(self.switch.compile(program)?, None)?;
+        let programs = &mut *self.programs();
+        let saved_before = programs.saved.replace(loaded);
+        let filled = entry_files.iter().try_for_each(|path| entries::load(self, programs, path));
+        filled.inspect_err(|_| programs.saved = saved_before)?;
+        self.commit(programs, false).map(drop)
+    }
+
+    /// Runs a text command, and returns what it prints.
+    pub fn run_command(&self, line: &str) -> Result<String> {
+        let mut output = String::new();
+        commands::run(self, &mut self.programs(), line, &mut Output(Some(&mut output)))?;
+        Ok(output)
+    }
+
+    /// Opens interfaces as the ports with these numbers.
+    pub fn add_ports(&self, wanted: &[(u32, &str)]) -> Result<()> {
+        let (options, existing) = (self.switch.options(), self.switch.statistics().ports);
+        let mut taken: Vec<_> = existing.iter().map(|port| (port.number, port.name.as_str())).collect();
+        for &(number, name) in wanted {
+            match taken.iter().find(|&&(other_number, other_name)| other_number == number || other_name == name) {
+                Some((other, other_name)) => {
+                    fail!(AlreadyExists, "`{name}` cannot be port {number}: port {other} is `{other_name}`")
+                }
+                None if number == options.drop_port => {
+                    fail!(InvalidArgument, "port {number} is the drop port; see --drop-port")
+                }
+                None if Some(number) == options.cpu_port => fail!(InvalidArgument, "port {number} is the CPU port"),
+                None => taken.push((number, name)),
+            }
+        }
+        let names: Vec<_> = wanted.iter().map(|&(_, name)| name).collect();
+        let opened = ports::open_all(&names, self.options.io, options.workers)
+            .map_err(|cause| error!(InvalidArgument, "{cause}"))?;
+        for (&(number, name), channels) in wanted.iter().zip(opened) {
+            let channels = match &self.options.pcap {
+                Some(folder) => ports::capture(channels, folder, name)?,
+                None => channels,
+            };
+            self.switch.add_port(number, name, channels).map_err(|cause| error!(AlreadyExists, "{cause}"))?;
+        }
+        Ok(())
+    }
+
+    /// Stops the workers and closes the ports, all at once since the kernel makes each wait. Returns the final counts.
+    pub fn shut_down(&self) -> Statistics {
+        self.switch.stop();
+        let ports = self.statistics().ports;
+        ports::close_all(ports.iter().filter_map(|port| self.switch.remove_port(port.number).ok()).flatten());
+        // Packets that still waited in a queue have been counted as drops by now.
+        Statistics { ports, ..self.statistics() }
+    }
+
+    pub fn statistics(&self) -> Statistics {
+        let mut statistics = self.switch.statistics();
+        statistics.drops.add(DropReason::ControllerBusy, self.unclaimed.load(Relaxed));
+        statistics
+    }
+
+    pub(crate) fn programs(&self) -> MutexGuard<'_, Programs> {
+        self.programs.lock()
+    }
+
+    pub(crate) fn programs_within(&self, patience: Duration) -> Option<MutexGuard<'_, Programs>> {
+        self.programs.try_lock_for(patience)
+    }
+
+    /// Lets the saved program take over between packets, with the running one's state if `carry`. Returns a sentence
+    /// for each piece of state that did not carry over.
+    pub(crate) fn commit(&self, programs: &mut Programs, carry: bool) -> Result<Vec<String>> {
+        let mut new = programs.saved.take().ok_or_else(|| error!(NotFound, "no program is saved"))?;
+        let carried = programs.running.as_ref().filter(|_| carry).map(|old| new.carry(old));
+        self.switch.install(new.pipeline.code.clone(), carried.as_ref());
+        programs.running = Some(new);
+        // A ring that is not yet heard will do.
+        let _ = self.swapped.0.try_send(());
+        Ok(carried.map(|carried| carried.lost).unwrap_or_default())
+    }
+}

@@ -1,0 +1,215 @@
+//! The six calls of P4Runtime.
+
+use std::io;
+use std::sync::Arc;
+
+use p4runtime_proto::v1::get_forwarding_pipeline_config_request::ResponseType;
+use p4runtime_proto::v1::p4_runtime_server::P4Runtime;
+use p4runtime_proto::v1::set_forwarding_pipeline_config_request::Action;
+use p4runtime_proto::v1::write_request::Atomicity;
+use p4runtime_proto::v1::*;
+use parking_lot::Mutex;
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::{Request, Response, Status, Streaming};
+
+use super::arbitration::{Arbiter, Client, role_name};
+use super::entities::Page;
+use super::schema::Schema;
+use super::{Loaded, notifier, read_device_config, status, stream};
+use crate::Device;
+use crate::error::{Result, error, fail};
+
+pub(crate) struct Service(Arc<Shared>);
+
+pub(super) struct Shared {
+    pub device: Arc<Device>,
+    /// Taken after the device's programs, when both are.
+    pub arbiter: Mutex<Arbiter>,
+}
+
+type Answer<T> = Result<Response<T>, Status>;
+
+impl Service {
+    pub fn start(device: Arc<Device>) -> io::Result<Self> {
+        let shared = Arc::new(Shared { arbiter: Mutex::new(Arbiter::new(device.options.id)), device });
+        let weak = Arc::downgrade(&shared);
+        std::thread::Builder::new().name("notifier".into()).spawn(move || notifier::run(&weak))?;
+        Ok(Self(shared))
+    }
+}
+
+/// Runs work that takes a lock or much time away from the thread that serves connections.
+pub(crate) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
+    match tokio::task::spawn_blocking(work).await {
+        Ok(result) => result,
+        Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
+        // The server is shutting down, and will drop this call.
+        Err(_) => std::future::pending().await,
+    }
+}
+
+#[tonic::async_trait]
+impl P4Runtime for Service {
+    type ReadStream = ReceiverStream<Result<ReadResponse, Status>>;
+    type StreamChannelStream = ReceiverStream<Result<StreamMessageResponse, Status>>;
+
+    async fn capabilities(&self, _: Request<CapabilitiesRequest>) -> Answer<CapabilitiesResponse> {
+        Ok(CapabilitiesResponse { p4runtime_api_version: p4runtime_proto::API_VERSION.into(), experimental: None }
+            .into())
+    }
+
+    async fn stream_channel(
+        &self,
+        requests: Request<Streaming<StreamMessageRequest>>,
+    ) -> Answer<Self::StreamChannelStream> {
+        let (client, inbox) = Client::new();
+        tokio::spawn(stream::serve(self.0.clone(), client, requests.into_inner()));
+        Ok(ReceiverStream::new(inbox).into())
+    }
+
+    async fn set_forwarding_pipeline_config(
+        &self,
+        request: Request<SetForwardingPipelineConfigRequest>,
+    ) -> Answer<SetForwardingPipelineConfigResponse> {
+        let shared = self.0.clone();
+        blocking(move || shared.set_config(request.into_inner())).await?;
+        Ok(SetForwardingPipelineConfigResponse {}.into())
+    }
+
+    async fn get_forwarding_pipeline_config(
+        &self,
+        request: Request<GetForwardingPipelineConfigRequest>,
+    ) -> Answer<GetForwardingPipelineConfigResponse> {
+        let shared = self.0.clone();
+        let config = blocking(move || shared.get_config(request.into_inner())).await?;
+        Ok(GetForwardingPipelineConfigResponse { config: Some(config) }.into())
+    }
+
+    async fn write(&self, request: Request<WriteRequest>) -> Answer<WriteResponse> {
+        let shared = self.0.clone();
+        blocking(move || status::of_batch("update", &shared.write(&request.into_inner())?)).await?;
+        Ok(WriteResponse {}.into())
+    }
+
+    async fn read(&self, request: Request<ReadRequest>) -> Answer<Self::ReadStream> {
+        let (shared, ReadRequest { device_id, entities, .. }) = (self.0.clone(), request.into_inner());
+        shared.arbiter.lock().check_device(device_id)?;
+        let reading = Reading { shared, requests: entities, outcomes: Vec::new(), page: Page::default(), schema: None };
+        let (responses, inbox) = mpsc::channel(2);
+        tokio::spawn(async move {
+            if let Err(status) = reading.send_all(&responses).await {
+                let _ = responses.send(Err(status)).await;
+            }
+        });
+        Ok(ReceiverStream::new(inbox).into())
+    }
+}
+
+impl Shared {
+    fn write(&self, request: &WriteRequest) -> Result<Vec<Result<()>>> {
+        // With the lock held, so that a deposed primary's write cannot follow its successor's.
+        let mut programs = self.device.programs();
+        self.arbiter.lock().authorize(
+            request.device_id,
+            &role_name(&request.role, request.role_id),
+            request.election_id,
+        )?;
+        let atomicity =
+            Atomicity::try_from(request.atomicity).map_err(|cause| error!(InvalidArgument, "atomicity: {cause}"))?;
+        Ok(programs.target()?.write_all(&request.updates, atomicity))
+    }
+
+    fn set_config(&self, request: SetForwardingPipelineConfigRequest) -> Result<()> {
+        let (action, role) = (request.action(), role_name(&request.role, request.role_id));
+        let authorize = || self.arbiter.lock().authorize(request.device_id, &role, request.election_id);
+        authorize()?;
+        let loaded = match (action, request.config) {
+            (Action::Unspecified, _) => fail!(InvalidArgument, "the request has no action"),
+            (Action::Commit, None) => None,
+            (Action::Commit, Some(_)) => {
+                fail!(InvalidArgument, "COMMIT takes no config: it commits the one that was saved")
+            }
+            (_, None) => fail!(InvalidArgument, "the request has no config"),
+            (_, Some(config)) => Some(self.prepare(config)?),
+        };
+        if action == Action::Verify {
+            return Ok(());
+        }
+        let programs = &mut *self.device.programs();
+        authorize()?;
+        programs.saved = loaded.or(programs.saved.take());
+        if action != Action::VerifyAndSave {
+            for lost in self.device.commit(programs, action == Action::ReconcileAndCommit)? {
+                tracing::warn!("not carried over to the new program: {lost}");
+            }
+        }
+        Ok(())
+    }
+
+    /// A config with only a P4Info gives its ids to the program that runs, as when the switch was started with one.
+    fn prepare(&self, config: ForwardingPipelineConfig) -> Result<Loaded> {
+        let switch = self.device.switch();
+        let program = match switch.pipeline() {
+            Some(running) if config.p4_device_config.is_empty() && config.p4info.is_some() => running.program().clone(),
+            _ => read_device_config(&config.p4_device_config)?,
+        };
+        Loaded::new(switch.compile(program)?, Some(config))
+    }
+
+    fn get_config(&self, request: GetForwardingPipelineConfigRequest) -> Result<ForwardingPipelineConfig> {
+        use ResponseType::*;
+        self.arbiter.lock().check_device(request.device_id)?;
+        let kind = ResponseType::try_from(request.response_type)
+            .map_err(|cause| error!(InvalidArgument, "response_type: {cause}"))?;
+        let (config, code) = self.device.programs().target().map(|it| (it.config.clone(), it.pipeline.code.clone()))?;
+        Ok(ForwardingPipelineConfig {
+            cookie: config.cookie,
+            p4info: matches!(kind, All | P4infoAndCookie).then(|| config.p4info.clone()).flatten(),
+            p4_device_config: match kind {
+                CookieOnly | P4infoAndCookie => Vec::new(),
+                _ if config.p4_device_config.is_empty() => code.program().to_bin(),
+                _ => config.p4_device_config.clone(),
+            },
+        })
+    }
+}
+
+/// A read in progress. It holds no lock and no thread while it waits for its client.
+struct Reading {
+    shared: Arc<Shared>,
+    requests: Vec<Entity>,
+    /// For the requests that are done.
+    outcomes: Vec<Result<()>>,
+    page: Page,
+    /// That of the program with which the read began.
+    schema: Option<Arc<Schema>>,
+}
+
+impl Reading {
+    async fn send_all(mut self, responses: &mpsc::Sender<Result<ReadResponse, Status>>) -> Result<(), Status> {
+        loop {
+            self = blocking(move || self.fill_page().map(|()| self)).await?;
+            let response = ReadResponse { entities: self.page.take() };
+            responses.send(Ok(response)).await.map_err(|_| Status::cancelled("the client is gone"))?;
+            if self.outcomes.len() == self.requests.len() {
+                return status::of_batch("request", &self.outcomes);
+            }
+        }
+    }
+
+    fn fill_page(&mut self) -> Result<()> {
+        let mut programs = self.shared.device.programs();
+        let loaded = programs.target()?;
+        if !Arc::ptr_eq(self.schema.get_or_insert_with(|| loaded.schema.clone()), &loaded.schema) {
+            fail!(Aborted, "another program took over during the read");
+        }
+        while let Some(request) = self.requests.get(self.outcomes.len()).filter(|_| !self.page.is_full()) {
+            let outcome = loaded.read(request, &mut self.page);
+            if !self.page.has_more() {
+                self.outcomes.push(outcome);
+            }
+        }
+        Ok(())
+    }
+}

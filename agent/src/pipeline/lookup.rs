@@ -1,0 +1,115 @@
+//! Finds a program's tables, actions and externs by the names that people use.
+
+use p4switch_ir::{
+    ActionCall, Arena, Bits, CalculationId, CounterId, Id, Label, MeterId, ProfileId, RegisterId, TableId, TableKind,
+};
+use p4switch_runtime::{GroupMember, Member};
+
+use super::Pipeline;
+use crate::error::{Result, error, fail};
+use crate::names;
+
+impl Pipeline {
+    pub(crate) fn table(&self, name: &str) -> Result<TableId> {
+        names::find("table", name, self.tables(TableKind::Table))
+    }
+
+    pub(crate) fn value_set(&self, name: &str) -> Result<TableId> {
+        names::find("value set", name, self.tables(TableKind::ValueSet))
+    }
+
+    pub(crate) fn tables(&self, kind: TableKind) -> impl Iterator<Item = (TableId, &str)> + Clone {
+        let tables = &self.program().tables;
+        labelled(tables, |table| &table.label).filter(move |&(id, _)| tables[id].kind == kind)
+    }
+
+    pub(crate) fn profile(&self, name: &str) -> Result<ProfileId> {
+        names::find("action profile", name, labelled(&self.program().profiles, |it| &it.label))
+    }
+
+    pub(crate) fn counter(&self, name: &str) -> Result<CounterId> {
+        names::find("counter", name, labelled(&self.program().counters, |it| &it.label))
+    }
+
+    pub(crate) fn meter(&self, name: &str) -> Result<MeterId> {
+        names::find("meter", name, labelled(&self.program().meters, |it| &it.label))
+    }
+
+    pub(crate) fn register(&self, name: &str) -> Result<RegisterId> {
+        names::find("register", name, labelled(&self.program().registers, |it| &it.label))
+    }
+
+    pub(crate) fn calculation(&self, name: &str) -> Result<CalculationId> {
+        let calculations = self.program().calculations.values().enumerate();
+        names::find("calculation", name, calculations.map(|(index, it)| (Id::new(index), &*it.name)))
+    }
+
+    /// The action's position in the table's list.
+    pub(crate) fn action(&self, table: TableId, name: &str) -> Result<usize> {
+        names::find("action", name, self.actions(table)).map_err(|error| error.at(self.describe(table)))
+    }
+
+    pub(crate) fn actions(&self, table: TableId) -> impl Iterator<Item = (usize, &str)> + Clone {
+        let program = self.program();
+        (0..program.tables[table].actions.len()).map(move |at| (at, &*program.action_of(table, at).label.name))
+    }
+
+    /// One of the tables that use the profile, which all have the same actions.
+    pub(crate) fn table_of(&self, profile: ProfileId) -> Result<TableId> {
+        let user = self.program().tables.iter().find(|(_, table)| table.profile == Some(profile));
+        let name = &self.program().profiles[profile].label.name;
+        user.map(|(table, _)| table).ok_or_else(|| error!(InvalidArgument, "no table uses the action profile `{name}`"))
+    }
+
+    /// One of `table`'s calls, as a member of its profile.
+    pub(crate) fn member(&self, table: TableId, call: ActionCall) -> Member {
+        Member { action: self.program().action_of(table, call.action).label.name.clone(), arguments: call.arguments }
+    }
+
+    pub(crate) fn existing_member(&self, profile: ProfileId, id: u64) -> Result<Member> {
+        let name = &self.program().profiles[profile].label.name;
+        self.state.member(profile, id).ok_or_else(|| error!(NotFound, "action profile `{name}`: it has no member {id}"))
+    }
+
+    pub(crate) fn existing_group(&self, profile: ProfileId, id: u64) -> Result<Vec<GroupMember>> {
+        let name = &self.program().profiles[profile].label.name;
+        self.state.group(profile, id).ok_or_else(|| error!(NotFound, "action profile `{name}`: it has no group {id}"))
+    }
+
+    /// A call whose arguments are given by name, in any order. `read` turns one into a value of the width given.
+    pub(crate) fn named_call<'a, T>(
+        &self,
+        table: TableId,
+        action: &str,
+        arguments: impl IntoIterator<Item = (&'a str, T)>,
+        read: impl Fn(T, u32) -> Result<Bits>,
+    ) -> Result<ActionCall> {
+        let (program, position) = (self.program(), self.action(table, action)?);
+        let params = &program.action_of(table, position).params;
+        let mut values = vec![None; params.len()];
+        for (name, value) in arguments {
+            let at = names::find("parameter", name, params.iter().map(|param| &*param.label.name).enumerate());
+            let at = at.map_err(|error| error.at(format_args!("action `{action}`")))?;
+            let value = read(value, program.fields[params[at].field].width);
+            if values[at].replace(value.map_err(|error| error.at(format_args!("parameter `{name}`")))?).is_some() {
+                fail!(InvalidArgument, "the parameter `{name}` is given twice");
+            }
+        }
+        let arguments = values.into_iter().zip(params).map(|(value, param)| {
+            value.ok_or_else(|| {
+                error!(InvalidArgument, "action `{action}`: expected a value for `{}`", param.label.name)
+            })
+        });
+        Ok(ActionCall { action: position, arguments: arguments.collect::<Result<_>>()? })
+    }
+
+    /// As errors name it.
+    pub(crate) fn describe(&self, table: TableId) -> String {
+        let table = &self.program().tables[table];
+        format!("{} `{}`", if table.kind == TableKind::Table { "table" } else { "value set" }, table.label.name)
+    }
+}
+
+fn labelled<I: Id, T>(arena: &Arena<I, T>, label: fn(&T) -> &Label) -> impl Iterator<Item = (I, &str)> + Clone {
+    arena.values().enumerate().map(move |(index, item)| (I::new(index), &*label(item).name))
+}

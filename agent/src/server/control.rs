@@ -1,0 +1,86 @@
+//! The service behind `p4switch ctl`.
+
+use std::sync::Arc;
+
+use p4runtime_proto::p4switch::control_server::Control;
+use p4runtime_proto::p4switch::*;
+use tonic::{Request, Response, Status};
+
+use crate::error::Result;
+use crate::p4runtime::{Loaded, blocking, read_device_config};
+use crate::{Device, commands};
+
+/// The most output in one response.
+const PART: usize = 1 << 20;
+
+pub(super) struct Service(pub Arc<Device>);
+
+#[tonic::async_trait]
+impl Control for Service {
+    type RunStream = tokio_stream::wrappers::ReceiverStream<Result<RunResponse, Status>>;
+
+    async fn run(&self, request: Request<RunRequest>) -> Result<Response<Self::RunStream>, Status> {
+        let (responses, inbox) = tokio::sync::mpsc::channel(1);
+        let mut work = (self.0.clone(), (0..).zip(request.into_inner().commands));
+        tokio::spawn(async move {
+            loop {
+                let outcomes;
+                (outcomes, work) = blocking(move || (run_some(&work.0, &mut work.1), work)).await;
+                if outcomes.is_empty() {
+                    return;
+                }
+                for outcomes in in_parts(outcomes) {
+                    if responses.send(Ok(RunResponse { outcomes })).await.is_err() {
+                        return;
+                    }
+                }
+            }
+        });
+        Ok(Response::new(inbox.into()))
+    }
+
+    async fn complete(&self, request: Request<CompleteRequest>) -> Result<Response<CompleteResponse>, Status> {
+        let (device, line) = (self.0.clone(), request.into_inner().line);
+        let complete = move || commands::complete(device.programs().target().ok().map(|it| &it.pipeline), &line);
+        Ok(CompleteResponse { words: blocking(complete).await }.into())
+    }
+
+    async fn reload(&self, request: Request<ReloadRequest>) -> Result<Response<ReloadResponse>, Status> {
+        let (device, ReloadRequest { program, save_only }) = (self.0.clone(), request.into_inner());
+        let reload = move || {
+            let loaded = Loaded::new(device.switch().compile(read_device_config(&program)?)?, None)?;
+            let programs = &mut *device.programs();
+            programs.saved = Some(loaded);
+            if save_only { Ok(Vec::new()) } else { device.commit(programs, true) }
+        };
+        Ok(ReloadResponse { lost: blocking(reload).await? }.into())
+    }
+}
+
+/// Runs commands until they have printed a part's worth.
+fn run_some(device: &Device, commands: &mut impl Iterator<Item = (u32, String)>) -> Vec<Outcome> {
+    let (mut outcomes, mut printed) = (Vec::new(), 0);
+    while printed < PART
+        && let Some((command, line)) = commands.next()
+    {
+        let outcome = match device.run_command(&line) {
+            Ok(output) => Outcome { command, output, error: String::new() },
+            Err(error) => {
+                Outcome { command, output: String::new(), error: crate::entries::explain(error, &line).message }
+            }
+        };
+        printed += outcome.output.len() + outcome.error.len() + size_of::<Outcome>();
+        outcomes.push(outcome);
+    }
+    outcomes
+}
+
+/// Only the last outcome can be longer than a part.
+fn in_parts(mut outcomes: Vec<Outcome>) -> Vec<Vec<Outcome>> {
+    let mut later = Vec::new();
+    while let Some(last) = outcomes.last_mut().filter(|last| last.output.len() > PART) {
+        let output = last.output.split_off(last.output.ceil_char_boundary(last.output.len() - PART));
+        later.push(vec![Outcome { command: last.command, output, error: String::new() }]);
+    }
+    later.into_iter().chain([outcomes]).rev().collect()
+}

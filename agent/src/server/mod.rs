@@ -1,0 +1,138 @@
+//! Serves a device over gRPC: P4Runtime, and the text commands that `p4switch ctl` sends.
+
+mod control;
+
+use std::io;
+use std::net::{SocketAddr, TcpListener};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use p4runtime_proto::p4switch::control_server::ControlServer;
+use p4runtime_proto::v1::p4_runtime_server::P4RuntimeServer;
+use p4switch_ir::text;
+use tokio::runtime::Runtime;
+use tonic::service::Routes;
+use tonic::transport::server::TcpIncoming;
+use tonic::transport::{self, Certificate, Identity, ServerTlsConfig};
+
+use crate::error::{Result, error, fail};
+use crate::{Device, p4runtime};
+
+/// The largest request: a program, or some 400,000 updates.
+pub(crate) const LARGEST_MESSAGE: usize = 64 << 20;
+/// The calls that one connection may have open, which bounds what a client that stalls can hold.
+const MOST_CALLS: u32 = 128;
+/// How long a client may be silent before the kernel asks whether it is still there.
+const KEEPALIVE: Duration = Duration::from_secs(20);
+
+/// Dropping it closes every connection.
+pub struct Server {
+    runtime: Runtime,
+    device: Arc<Device>,
+    p4runtime: P4RuntimeServer<p4runtime::Service>,
+}
+
+/// PEM files.
+#[derive(Clone, Debug)]
+pub struct Tls {
+    pub certificate: PathBuf,
+    pub key: PathBuf,
+    /// With this, a client must show a certificate that it signed.
+    pub client_authority: Option<PathBuf>,
+}
+
+impl Server {
+    /// It listens nowhere yet.
+    pub fn new(device: Arc<Device>) -> Result<Self> {
+        let mut runtime = tokio::runtime::Builder::new_multi_thread();
+        let runtime = runtime.worker_threads(1).max_blocking_threads(8).thread_name("grpc").enable_all().build()?;
+        let p4runtime = P4RuntimeServer::new(p4runtime::Service::start(device.clone())?);
+        Ok(Self { runtime, device, p4runtime: p4runtime.max_decoding_message_size(LARGEST_MESSAGE) })
+    }
+
+    /// Serves P4Runtime and text commands.
+    pub fn serve(&self, listener: TcpListener, tls: Option<&Tls>) -> Result<()> {
+        let address = listener.local_addr()?;
+        if tls.is_none() && !address.ip().is_loopback() {
+            tracing::warn!("listening on {address} without TLS: whoever can reach it controls the switch");
+        }
+        self.spawn(listener, self.commands().add_service(self.p4runtime.clone()), tls)
+    }
+
+    /// Serves only text commands.
+    pub fn serve_commands(&self, listener: TcpListener) -> Result<()> {
+        self.spawn(listener, self.commands(), None)
+    }
+
+    fn commands(&self) -> Routes {
+        Routes::new(
+            ControlServer::new(control::Service(self.device.clone())).max_decoding_message_size(LARGEST_MESSAGE),
+        )
+    }
+
+    fn spawn(&self, listener: TcpListener, routes: Routes, tls: Option<&Tls>) -> Result<()> {
+        let _entered = self.runtime.enter();
+        let mut server = transport::Server::builder().max_concurrent_streams(MOST_CALLS);
+        if let Some(tls) = tls {
+            let unusable = |cause| error!(InvalidArgument, "cannot use {}: {}", tls.files(), describe(&cause));
+            server = server.tls_config(tls.read()?).map_err(unusable)?;
+        }
+        let address: SocketAddr = listener.local_addr()?;
+        listener.set_nonblocking(true)?;
+        let incoming = TcpIncoming::from(tokio::net::TcpListener::from_std(listener)?);
+        let incoming = incoming.with_nodelay(Some(true)).with_keepalive(Some(KEEPALIVE));
+        let serving =
+            server.add_routes(routes).serve_with_incoming(incoming.with_keepalive_interval(Some(KEEPALIVE / 4)));
+        self.runtime.spawn(async move {
+            if let Err(error) = serving.await {
+                tracing::error!("stopped serving {address}: {}", describe(&error));
+            }
+        });
+        Ok(())
+    }
+}
+
+impl Tls {
+    fn read(&self) -> Result<ServerTlsConfig> {
+        let identity =
+            Identity::from_pem(read_pem(&self.certificate, "CERTIFICATE")?, read_pem(&self.key, "PRIVATE KEY")?);
+        let config = ServerTlsConfig::new().identity(identity);
+        Ok(match &self.client_authority {
+            Some(authority) => config.client_ca_root(Certificate::from_pem(read_pem(authority, "CERTIFICATE")?)),
+            None => config,
+        })
+    }
+
+    fn files(&self) -> String {
+        let files = [&self.certificate, &self.key].into_iter().chain(&self.client_authority);
+        files.map(|path| path.display().to_string()).collect::<Vec<_>>().join(", ")
+    }
+}
+
+/// `kind` is what the file's BEGIN line must end with.
+pub(crate) fn read_pem(path: &Path, kind: &str) -> Result<String> {
+    let pem = text::read(path)?;
+    if !pem.contains(&format!("{kind}-----")) {
+        fail!(InvalidArgument, "{} holds no {} in PEM form", path.display(), kind.to_lowercase());
+    }
+    Ok(pem)
+}
+
+/// The innermost cause, since tonic's own words say only "transport error".
+pub(crate) fn describe(error: &(dyn std::error::Error + 'static)) -> String {
+    std::iter::successors(Some(error), |error| error.source()).last().map(ToString::to_string).unwrap_or_default()
+}
+
+/// Binds an address, and waits a moment for it if it is taken: a switch that was killed keeps its sockets until the
+/// kernel has closed its ports.
+pub fn bind(address: &str, patience: Duration) -> io::Result<TcpListener> {
+    const PAUSE: Duration = Duration::from_millis(10);
+    for _ in 0..patience.as_millis() / PAUSE.as_millis() {
+        match TcpListener::bind(address) {
+            Err(error) if error.kind() == io::ErrorKind::AddrInUse => std::thread::sleep(PAUSE),
+            bound => return bound,
+        }
+    }
+    TcpListener::bind(address)
+}

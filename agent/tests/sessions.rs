@@ -1,0 +1,214 @@
+//! Plays each session in `sessions/` against a switch that runs `program.p4`, over gRPC.
+//!
+//! A step starts at the margin, goes on in indented lines, and is followed by its output in lines that start with `>`.
+//! Messages are in protobuf's text format, where `$name` is the id of the thing with that alias. The steps are:
+//!
+//! - `insert`, `modify` or `delete` ENTITY, and `write` REQUEST;
+//! - `read` ENTITY;
+//! - `config` ACTION [MACRO], which sends the program's source with that macro defined;
+//! - `send` MESSAGE and `receive`, on the primary's stream;
+//! - `packet` HEX, which goes in and out of the CPU port, and shows the `result` that the program gave it;
+//! - `ctl` COMMAND and `complete` LINE.
+//!
+//! With `BLESS=1`, the files take the output that they get.
+
+use std::fs;
+use std::net::TcpListener;
+use std::path::Path;
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::time::Duration;
+
+use libtest_mimic::{Arguments, Failed, Trial};
+use p4runtime_proto::google::rpc;
+use p4runtime_proto::v1::p4_runtime_client::P4RuntimeClient;
+use p4runtime_proto::v1::stream_message_response::Update;
+use p4runtime_proto::v1::*;
+use p4switch_agent::client::Client;
+use p4switch_agent::server::Server;
+use p4switch_agent::{Device, DeviceOptions};
+use p4switch_runtime::{Options, Switch};
+use prost::Message;
+use prost_reflect::{DescriptorPool, DynamicMessage};
+use tokio::runtime::Runtime;
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::transport::Channel;
+use tonic::{Code, Status, Streaming};
+
+const PROGRAM: &str = include_str!("sessions/program.p4");
+const PRIMARY: &str = "election_id { low: 1 }";
+
+fn main() -> ExitCode {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/sessions");
+    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let trials = paths.filter(|path| path.extension() == Some("txt".as_ref()));
+    let trials =
+        trials.map(|path| Trial::test(path.file_name().unwrap().to_str().unwrap().to_owned(), move || play(&path)));
+    libtest_mimic::run(&Arguments::from_args(), trials.collect()).exit_code()
+}
+
+fn play(path: &Path) -> Result<(), Failed> {
+    let (expected, mut session) = (fs::read_to_string(path)?, Session::start());
+    let lines: Vec<_> = expected.lines().filter(|line| !line.starts_with('>')).collect();
+    let mut got = String::new();
+    for step in lines.chunk_by(|_, next| next.starts_with(' ')).map(|lines| lines.join("\n")) {
+        got += &format!("{step}\n");
+        if !step.is_empty() && !step.starts_with('#') {
+            let output = session.step(&step).unwrap_or_else(|status| describe(&status));
+            got.extend(output.lines().map(|line| format!("> {line}").trim_end().to_owned() + "\n"));
+        }
+    }
+    if std::env::var_os("BLESS").is_some() {
+        return Ok(fs::write(path, got)?);
+    }
+    let (expected, got) = (expected + "(the end)", got + "(the end)");
+    match expected.lines().zip(got.lines()).zip(1..).find(|((expected, got), _)| expected != got) {
+        Some(((expected, got), line)) => {
+            Err(format!("{}:{line}\nexpected {expected}\n     got {got}", path.display()).into())
+        }
+        None => Ok(()),
+    }
+}
+
+struct Session {
+    runtime: Runtime,
+    stub: P4RuntimeClient<Channel>,
+    ctl: Client,
+    stream: (mpsc::Sender<StreamMessageRequest>, Streaming<StreamMessageResponse>),
+    descriptors: DescriptorPool,
+    /// `$alias` and its id, the longest first.
+    ids: Vec<(String, String)>,
+    _server: Server,
+}
+
+impl Session {
+    fn start() -> Self {
+        let switch = Switch::new(Options { cpu_port: Some(255), ..Options::default() }).unwrap();
+        switch.start();
+        let server = Server::new(Arc::new(Device::new(switch, DeviceOptions::default()))).unwrap();
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let address = listener.local_addr().unwrap().to_string();
+        server.serve(listener, None).unwrap();
+
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        let mut stub = runtime.block_on(P4RuntimeClient::connect(format!("http://{address}"))).unwrap();
+        let (requests, outbox) = mpsc::channel(16);
+        let responses = runtime.block_on(stub.stream_channel(ReceiverStream::new(outbox))).unwrap().into_inner();
+        let (ctl, descriptors) =
+            (Client::connect(&address, None).unwrap(), DescriptorPool::decode(p4runtime_proto::DESCRIPTORS).unwrap());
+        let mut session =
+            Self { runtime, stub, ctl, stream: (requests, responses), descriptors, ids: Vec::new(), _server: server };
+        session.step(&format!("send arbitration {{ {PRIMARY} }}")).and_then(|_| session.step("receive")).unwrap();
+        session
+    }
+
+    fn step(&mut self, step: &str) -> Result<String, Status> {
+        let (verb, rest) = step.split_once([' ', '\n']).unwrap_or((step, ""));
+        let mut stub = self.stub.clone();
+        match verb {
+            "insert" | "modify" | "delete" => {
+                return self.step(&format!("write updates {{ type: {} entity {{ {rest} }} }}", verb.to_uppercase()));
+            }
+            "write" => {
+                let request: WriteRequest = self.parse("WriteRequest", &format!("{PRIMARY} {rest}"));
+                self.runtime.block_on(stub.write(request))?;
+            }
+            "read" => {
+                let request: ReadRequest = self.parse("ReadRequest", &format!("entities {{ {rest} }}"));
+                let (mut responses, mut output) =
+                    (self.runtime.block_on(stub.read(request))?.into_inner(), String::new());
+                while let Some(response) = self.runtime.block_on(responses.message())? {
+                    output.extend(response.entities.iter().map(|entity| self.show("Entity", entity) + "\n"));
+                }
+                return Ok(output);
+            }
+            "config" => self.configure(rest)?,
+            "send" => self.stream.0.try_send(self.parse("StreamMessageRequest", rest)).unwrap(),
+            "receive" => return self.receive().map(|response| self.show("StreamMessageResponse", &response)),
+            "packet" => {
+                let digits = rest.replace(' ', "");
+                let payload: String =
+                    digits.as_bytes().chunks(2).map(|pair| format!("\\x{}", str::from_utf8(pair).unwrap())).collect();
+                self.step(&format!("send packet {{ payload: '{payload}' }}"))?;
+                let Some(Update::Packet(packet)) = self.receive()?.update else { panic!("{step}: expected a packet") };
+                return Ok(format!("result {}", packet.metadata[0].value[0]));
+            }
+            "ctl" => {
+                let mut output = String::new();
+                self.ctl
+                    .run(vec![rest.into()], |_, outcome| {
+                        output += &outcome.map_or_else(|it| format!("error: {it}"), str::to_owned)
+                    })
+                    .unwrap();
+                return Ok(output);
+            }
+            "complete" => return Ok(self.ctl.complete(rest.trim_matches('"')).unwrap().join(" ")),
+            _ => panic!("there is no step `{verb}`"),
+        }
+        Ok(String::new())
+    }
+
+    fn configure(&mut self, words: &str) -> Result<(), Status> {
+        let (action, define) = words.split_once(' ').unwrap_or((words, "NOTHING"));
+        let mut request: SetForwardingPipelineConfigRequest =
+            self.parse("SetForwardingPipelineConfigRequest", &format!("{PRIMARY} action: {action}"));
+        let p4_device_config = format!("#define {define}\n{PROGRAM}").into_bytes();
+        request.config =
+            (action != "COMMIT").then(|| ForwardingPipelineConfig { p4_device_config, ..Default::default() });
+        self.runtime.block_on(self.stub.set_forwarding_pipeline_config(request))?;
+
+        let response = self
+            .runtime
+            .block_on(self.stub.get_forwarding_pipeline_config(GetForwardingPipelineConfigRequest::default()))?;
+        let info = response.into_inner().config.unwrap().p4info.unwrap();
+        macro_rules! preambles {
+            ($($list:ident),*) => { std::iter::empty()$(.chain(info.$list.iter().flat_map(|it| &it.preamble)))* };
+        }
+        let preambles = preambles!(tables, actions, action_profiles, counters, meters, registers, value_sets, digests);
+        self.ids = preambles.map(|it| (format!("${}", it.alias), it.id.to_string())).collect();
+        self.ids.sort_by_key(|(alias, _)| std::cmp::Reverse(alias.len()));
+        Ok(())
+    }
+
+    /// Without the time stamp. The wait only turns a hang into a failure.
+    fn receive(&mut self) -> Result<StreamMessageResponse, Status> {
+        let waiting = async { tokio::time::timeout(Duration::from_secs(30), self.stream.1.message()).await };
+        let mut response = self.runtime.block_on(waiting).expect("no message came")?.expect("the stream ended");
+        if let Some(
+            Update::Digest(DigestList { timestamp, .. })
+            | Update::IdleTimeoutNotification(IdleTimeoutNotification { timestamp, .. }),
+        ) = &mut response.update
+        {
+            assert!(std::mem::take(timestamp) > 0);
+        }
+        Ok(response)
+    }
+
+    fn parse<M: Message + Default>(&self, name: &str, text: &str) -> M {
+        let text = self.ids.iter().fold(text.to_owned(), |text, (alias, id)| text.replace(alias, id));
+        let descriptor = self.descriptors.get_message_by_name(&format!("p4.v1.{name}")).unwrap();
+        DynamicMessage::parse_text_format(descriptor, &text)
+            .unwrap_or_else(|error| panic!("{text}: {error}"))
+            .transcode_to()
+            .unwrap()
+    }
+
+    fn show(&self, name: &str, message: &impl Message) -> String {
+        let descriptor = self.descriptors.get_message_by_name(&format!("p4.v1.{name}")).unwrap();
+        let text = DynamicMessage::decode(descriptor, &message.encode_to_vec()[..]).unwrap().to_text_format();
+        self.ids.iter().fold(text, |text, (alias, id)| text.replace(id, alias))
+    }
+}
+
+/// The outcome of each part of a batch, or else of the whole call.
+fn describe(status: &Status) -> String {
+    let parts = rpc::Status::decode(status.details()).unwrap().details;
+    let parts = parts.iter().map(|any| Error::decode(&any.value[..]).unwrap());
+    let parts: String = parts.map(|part| format!("{:?} {}\n", Code::from(part.canonical_code), part.message)).collect();
+    if parts.is_empty() {
+        format!("{:?} {}", status.code(), status.message().lines().next().unwrap_or_default())
+    } else {
+        parts
+    }
+}

@@ -1,0 +1,1 @@
+"""Messages that older P4Runtime clients use, and that the p4runtime package lacks."""
