@@ -94,7 +94,11 @@ fn set_default(pipeline: &mut Pipeline, words: &mut Words<'_>, _: &mut Output<'_
     let action = pipeline.action(table, words.word("an action")?)?;
     let target = Target::Action(call(pipeline, table, action, words)?);
     words.end()?;
-    Ok(pipeline.state.set_default_entry(table, &target)?)
+    // Files often restate a default that the program has made constant.
+    if pipeline.state.default_entry(table) != target {
+        pipeline.state.set_default_entry(table, &target)?;
+    }
+    Ok(())
 }
 
 fn set_default_indirect<const GROUP: bool>(
@@ -156,13 +160,12 @@ pub(super) fn key(pipeline: &Pipeline, table: TableId, words: &mut Words<'_>) ->
     for key in keys {
         let name = &key.label.name;
         let Some(word) = words.next().filter(|&word| word != "=>") else {
-            let (table, count) = (pipeline.describe(table), keys.len());
-            fail!(InvalidArgument, "{table} has {count} keys: expected a value for `{name}`");
+            fail!(InvalidArgument, "{}: expected a value for the key `{name}`", pipeline.describe(table));
         };
         patterns.push(values::pattern(word, key).map_err(|error| error.at(format_args!("key `{name}`")))?);
     }
     if !words.skip_word("=>") && words.clone().any(|word| word == "=>") {
-        fail!(InvalidArgument, "{} has {} keys: expected `=>` after them", pipeline.describe(table), keys.len());
+        fail!(InvalidArgument, "{}: expected `=>` after its last key", pipeline.describe(table));
     }
     Ok(patterns)
 }
@@ -173,9 +176,8 @@ pub(super) fn call(pipeline: &Pipeline, table: TableId, action: usize, words: &m
     let declared = program.action_of(table, action);
     words.skip_word("=>");
     let arguments = declared.params.iter().map(|param| -> Result<Bits> {
-        let (action, count, name) = (&declared.label.name, declared.params.len(), &param.label.name);
-        let missing =
-            || error!(InvalidArgument, "action `{action}` has {count} parameters: expected a value for `{name}`");
+        let (action, name) = (&declared.label.name, &param.label.name);
+        let missing = || error!(InvalidArgument, "action `{action}`: expected a value for `{name}`");
         let value = values::bits(words.next().ok_or_else(missing)?, program.fields[param.field].width);
         value.map_err(|error| error.at(format_args!("parameter `{name}`")))
     });
