@@ -1,0 +1,186 @@
+"""Routes between two namespaces, over interfaces as the kernel makes them."""
+
+import json
+import struct
+import subprocess
+import sys
+
+import pytest
+from conftest import HERE, eventually, sh
+
+ROUTES = "".join(f"table_add routes forward 10.0.{n}.0/24 => {n} 02:00:00:00:00:0{n}\n" for n in (1, 2))
+
+
+def on(host, command, **options):
+    return sh(f"ip netns exec h{host} {command}", **options)
+
+
+def plug(n, mtu=1500):
+    sh(f"ip link add port{n} mtu {mtu} type veth peer name eth0 mtu {mtu} netns h{n}")
+    sh(f"sysctl -qw net.ipv6.conf.port{n}.disable_ipv6=1")
+    sh(f"ip link set port{n} up")
+    on(n, "sysctl -qw net.ipv6.conf.eth0.addr_gen_mode=1")
+    commands = f"""link set eth0 address 02:00:00:00:00:0{n} up
+        address add 10.0.{n}.1/24 dev eth0
+        neighbour add 10.0.{n}.254 lladdr 02:00:00:00:00:fe dev eth0
+        route add default via 10.0.{n}.254"""
+    on(n, "ip -batch -", stdin=commands)
+
+
+def reachable(size=56):
+    return on(1, f"ping -c 1 -W 0.3 -s {size} -M do 10.0.2.1", check=False).returncode == 0
+
+
+def transfer(address, flags="-n 4M"):
+    """The receiver's kernel checks every checksum, so data arrives only in frames that are right."""
+    with subprocess.Popen("ip netns exec h2 iperf3 -s -1".split(), stdout=subprocess.DEVNULL) as server:
+        try:
+            eventually(lambda: ":5201" in on(2, "ss -ltn"), "iperf3")
+            return json.loads(on(1, f"iperf3 -c {address} {flags} -J"))["end"]["sum_received"]
+        finally:
+            server.kill()
+
+
+def exchange(send, receive):
+    """Runs Python in each host, the receiver first, and returns what the receiver prints."""
+    prelude = "from socket import *; setdefaulttimeout(10); "
+    command = ["ip", "netns", "exec", "h2", sys.executable, "-uc", prelude + receive]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as receiver:
+        assert receiver.stdout.readline() == "ready\n"
+        on(1, f"{sys.executable} -", stdin=prelude + send)
+        return receiver.stdout.read().strip()
+
+
+@pytest.fixture
+def router(start, tmp_path):
+    def router(flags="", mtu=1500):
+        for n in 1, 2:
+            sh(f"ip netns add h{n}")
+            plug(n, mtu)
+        (tmp_path / "routes.txt").write_text(ROUTES)
+        sh(f"p4switch compile {HERE}/router.p4 -o {tmp_path}/prog.bin")
+        ports = "--iface 1@port1 --iface 2@port2"
+        switch = start(f"p4switch {ports} {flags} --entries {tmp_path}/routes.txt {tmp_path}/prog.bin")
+        eventually(reachable, "a ping")
+        return switch
+
+    yield router
+    for n in 1, 2:
+        sh(f"ip link delete port{n}", check=False)
+        sh(f"ip netns delete h{n}", check=False)
+
+
+@pytest.mark.parametrize("flags", ["", "--threads 2", "--engine interp"])
+def test_ping_and_tcp_are_routed_as_wire_frames(router, flags):
+    switch = router(f"--json {flags}")
+    pings = on(1, "ping -c 5 -i 0.01 10.0.2.1")
+    assert pings.count("ttl=63") == 5 and "DUP" not in pings
+    assert transfer("10.0.2.1", "-n 4M -P 4")["bytes"] > 1_000_000
+    assert switch.register("longest") == 1514
+    report = json.loads(switch.stop())
+    received, sent = (sum(port[way]["packets"] for port in report["ports"]) for way in ("received", "sent"))
+    report["drops"].pop("receive_overrun", 0)
+    assert received == sent + sum(report["drops"].values())
+
+
+def test_tcp_over_ipv6_and_through_a_tunnel(router):
+    switch = router()
+    for n in 1, 2:
+        commands = f"""address add fd00::{n}/64 dev eth0 nodad
+            link add tunnel up type vxlan id 7 remote 10.0.{3 - n}.1 dstport 4789 udpcsum dev eth0
+            address add 10.9.0.{n}/24 dev tunnel"""
+        on(n, "ip -batch -", stdin=commands)
+    assert transfer("fd00::2")["bytes"] > 1_000_000
+    assert transfer("10.9.0.2")["bytes"] > 1_000_000
+    assert switch.register("longest") == 1514 and "bad_offload" not in switch.drops()
+
+
+def test_offloaded_udp_arrives_as_its_datagrams(router):
+    router()
+    send = "s = socket(type=SOCK_DGRAM); s.setsockopt(IPPROTO_UDP, 103, 1000); s.sendto(bytes(2500), ('10.0.2.1', 7))"
+    receive = "s = socket(type=SOCK_DGRAM); s.bind(('', 7)); print('ready'); print([len(s.recv(9000)) for _ in '123'])"
+    assert exchange(send, receive) == "[1000, 1000, 500]"
+
+
+def test_vlan_tags_survive_and_ports_are_recorded(router, tmp_path):
+    router(f"--pcap {tmp_path}")
+    frame = bytes(12) + bytes.fromhex("88a82007 81000009 88b5") + b"tagged twice"
+    on(1, f"{sys.executable} -", stdin=f"from socket import *; socket(AF_PACKET, SOCK_RAW).sendto({frame}, ('eth0', 0))")
+    record = struct.pack("<II", len(frame), len(frame)) + frame
+    eventually(lambda: record in (tmp_path / "port2_out.pcap").read_bytes(), "the frame to leave")
+    assert record in (tmp_path / "port1_in.pcap").read_bytes()
+    assert record not in (tmp_path / "port2_in.pcap").read_bytes()
+
+
+def test_jumbo_frames_pass_and_those_over_the_mtu_are_counted_and_logged_once(router):
+    switch = router(mtu=9000)
+    assert reachable(8972) and switch.register("longest") == 9014
+    sh("ip link set port2 mtu 1500")
+    switch.drops()
+    assert not reachable(1473) and not reachable(8000) and reachable(1472)
+    assert switch.drops()["too_long"] == 2
+    assert switch.log.read_text().count("the MTU of port2 is 1500") == 1
+
+
+@pytest.mark.parametrize("flags", ["", "--threads 2"])
+def test_a_link_may_go_down_and_be_made_again(router, flags):
+    switch = router(flags)
+    sh("ip link set port2 down")
+    assert "DOWN" in switch.ctl("show_ports")
+    assert not reachable() and switch.drops()["link_down"] >= 1
+    sh("ip link set port2 up")
+    eventually(reachable, "the link to come back")
+    sh("ip link delete port2")
+    assert not reachable()
+    plug(2)
+    eventually(reachable, "the new link")
+    switch.ctl("port_remove 2")
+    assert not reachable()
+    switch.ctl("port_add port2 2")
+    eventually(reachable, "the new port")
+
+
+def test_a_shaped_link_builds_the_queue_in_the_switch(router):
+    switch = router()
+    sh("tc qdisc add dev port2 root handle 1: htb default 1")
+    sh("tc class add dev port2 parent 1: classid 1:1 htb rate 1mbit")
+    transfer("10.0.2.1", "-u -b 4M -l 1400 -t 1")
+    assert switch.register("deepest") > 30 and switch.drops()["queue_full"] > 0
+    assert "(dropped 0," in sh("tc -s qdisc show dev port2")
+
+
+def test_the_switch_never_takes_in_what_it_sent_on_a_loopback(start):
+    sh("ip netns add alone")
+    sh("ip -n alone link set lo up")
+    command = f"ip netns exec alone p4switch --json --grpc-server-addr none -i 3@lo -i 0@dummy {HERE}/router.p4"
+    sh("ip -n alone link add dummy up type veth peer name other")
+    sh("ip netns exec alone sysctl -qw net.ipv6.conf.all.disable_ipv6=1")
+    sh("ip -n alone link set other up")
+    with subprocess.Popen(command.split(), stdout=subprocess.PIPE) as switch:
+        try:
+            send = "from socket import *; socket(AF_PACKET, SOCK_RAW).sendto(bytes(60), ('other', 0))"
+            sent = "cat /sys/class/net/lo/statistics/tx_packets"
+            eventually(
+                lambda: sh(f"ip netns exec alone {sys.executable} -", stdin=send) or int(sh(f"ip netns exec alone {sent}")) > 2,
+                "frames on the loopback",
+            )
+        finally:
+            switch.terminate()
+        loopback = json.load(switch.stdout)["ports"][1]
+    assert loopback["sent"]["packets"] > 2 and loopback["received"]["packets"] == 0
+
+
+def test_all_511_ports_open(start):
+    sh("ip -batch -", stdin="".join(f"link add m{2 * n} group 7 type veth peer name m{2 * n + 1}\n" for n in range(256)))
+    try:
+        switch = start("p4switch " + " ".join(f"-i m{n}" for n in range(511)))
+        assert switch.stop().count("received 0 packets") == 511
+    finally:
+        sh("ip link delete group 7")
+
+
+def test_faults_say_what_to_do():
+    unknown = sh("p4switch -i nothing", check=False)
+    assert unknown.returncode == 1 and "no interface `nothing`; there are lo" in unknown.stderr
+    unprivileged = sh("setpriv --bounding-set -net_raw --inh-caps -net_raw p4switch -i lo", check=False)
+    assert unprivileged.returncode == 1 and "setcap cap_net_raw+ep" in unprivileged.stderr
