@@ -1,0 +1,31 @@
+// An ingress clone is the packet as it arrived, and an egress clone the packet as egress left it. Each keeps only its
+// field list.
+#include "../v1model_head.p4"
+#define OWN_EGRESS
+
+header h_t { bit<8> op; bit<8> changed; bit<8> kind; bit<24> seen; }
+struct headers { h_t h; }
+struct metadata { @field_list(1) bit<8> first; @field_list(1, 2) bit<8> second; bit<8> lost; }
+
+control In(CONTROL_PARAMS) {
+    apply {
+        hdr.h.changed = 1;
+        switch (hdr.h.op) {
+            1: { clone(CloneType.I2E, 7); }
+            2: { clone_preserving_field_list(CloneType.I2E, 7, 1); mark_to_drop(std); }
+            4: { clone(CloneType.I2E, 8); }
+        }
+        meta = { 0xa1, 0xa2, 0xa3 };
+    }
+}
+
+control Out(CONTROL_PARAMS) {
+    apply {
+        hdr.h.kind = (bit<8>) std.instance_type;
+        hdr.h.seen = meta.first ++ meta.second ++ meta.lost;
+        hdr.h.changed = hdr.h.changed + 0x10;
+        if (hdr.h.op == 3 && std.instance_type == 0) { clone_preserving_field_list(CloneType.E2E, 7, 2); }
+    }
+}
+
+#include "../v1model_tail.p4"
