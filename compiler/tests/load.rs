@@ -108,7 +108,8 @@ fn what_cannot_run_is_listed_by_name() {
 
 /// Each level of `pattern` uses the one below it, which `BELOW` stands for.
 fn tower(base: &str, pattern: &str, levels: usize) -> String {
-    let level = |level: usize| pattern.replace("BELOW", &format!("f{level}")).replace("THIS", &format!("f{}", level + 1));
+    let level =
+        |level: usize| pattern.replace("BELOW", &format!("f{level}")).replace("THIS", &format!("f{}", level + 1));
     (0..levels).map(level).fold(base.to_owned(), |text, level| text + &level)
 }
 
@@ -123,7 +124,10 @@ fn inlining_is_bounded() {
 #[test]
 fn instantiation_is_bounded() {
     let pattern = "control THIS() { BELOW() a; BELOW() b; apply { a.apply(); b.apply(); } }";
-    assert_refused(v1model(&tower("control f0() { apply {} }", pattern, 60), "f60() top;", "top.apply();"), &["too large"]);
+    assert_refused(
+        v1model(&tower("control f0() { apply {} }", pattern, 60), "f60() top;", "top.apply();"),
+        &["too large"],
+    );
 }
 
 #[test]
@@ -134,7 +138,8 @@ fn a_control_works_on_its_callers_fields() {
         apply { t.apply(); }
     }";
     let program = load(v1model(inner, "Inner() inner;", "inner.apply(hdr, 1); inner.apply(hdr, 2);")).unwrap();
-    let mut written: Vec<&str> = program.ops().filter_map(Op::result).map(|field| &*program.fields[field].name).collect();
+    let mut written: Vec<&str> =
+        program.ops().filter_map(Op::result).map(|field| &*program.fields[field].name).collect();
     written.sort();
     assert_eq!(written, ["hdr.h.a", "value", "value"]);
 }
@@ -144,7 +149,8 @@ fn calculations_have_the_names_that_p4c_gives_them() {
     let hash = |algorithm: &str| format!("hash(hdr.h.a, HashAlgorithm.{algorithm}, 8w0, {{ hdr.h.b }}, 8w4);");
     let locals = format!("action early() {{ {} }} action late() {{ {} }}", hash("crc16"), hash("crc32"));
     let program = load(v1model("", &locals, &format!("{} late(); early();", hash("xor16")))).unwrap();
-    let mut named: Vec<String> = program.calculations.values().map(|it| format!("{} {:?}", it.name, it.algorithm)).collect();
+    let mut named: Vec<String> =
+        program.calculations.values().map(|it| format!("{} {:?}", it.name, it.algorithm)).collect();
     named.sort();
     assert_eq!(named, ["calc Crc16", "calc_0 Crc32", "calc_1 Xor16"]);
 }
@@ -155,8 +161,16 @@ fn faults_in_json_name_their_place() {
         ("/__meta__/version/0", json!(3), "at __meta__.version: the format version is 3.24"),
         ("/headers/1/header_type", json!("nope"), "at headers[1] (h).header_type: there is no header type `nope`"),
         ("/header_types/1/fields/0/1", json!(-8), "at header_types[1] (h_t).fields[0][1]: expected a number from 0"),
-        ("/actions/1/primitives/1/parameters", json!([]), "at actions[1] (jump).primitives[1].parameters: expected a list of 1"),
-        ("/pipelines/0/init_table", json!("gone"), "at pipelines[0] (ingress).init_table: there is no table or conditional"),
+        (
+            "/actions/1/primitives/1/parameters",
+            json!([]),
+            "at actions[1] (jump).primitives[1].parameters: expected a list of 1",
+        ),
+        (
+            "/pipelines/0/init_table",
+            json!("gone"),
+            "at pipelines[0] (ingress).init_table: there is no table or conditional",
+        ),
         ("/pipelines/0/tables/0/entries/1/match_key/0/key", json!("0x100"), ".key: the value does not fit in 8 bits"),
         ("/pipelines/1/name", json!("exit"), "`pipelines` has none named `egress`"),
     ] {
@@ -168,8 +182,12 @@ fn faults_in_json_name_their_place() {
 
 fn pointers(value: &Value, path: String, all: &mut Vec<String>) {
     match value {
-        Value::Object(members) => members.iter().for_each(|(key, member)| pointers(member, format!("{path}/{key}"), all)),
-        Value::Array(items) => items.iter().enumerate().for_each(|(index, item)| pointers(item, format!("{path}/{index}"), all)),
+        Value::Object(members) => {
+            members.iter().for_each(|(key, member)| pointers(member, format!("{path}/{key}"), all))
+        }
+        Value::Array(items) => {
+            items.iter().enumerate().for_each(|(index, item)| pointers(item, format!("{path}/{index}"), all))
+        }
         _ => {}
     }
     all.push(path);

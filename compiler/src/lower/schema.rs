@@ -73,8 +73,8 @@ impl<'p> Lowerer<'p> {
         // p4c names `pair<bit<8>, bool>` as `pair_bit8_bool`.
         let arguments =
             ty.parts().iter().map(|part| self.typed.type_name(part).replace(['<', '>', ' '], "").replace(',', "_"));
-        let name =
-            arguments.fold(public_name(&record.name, &record.annotations), |name, part| format!("{name}_{part}"));
+        let generated = arguments.fold(record.name.to_string(), |name, part| format!("{name}_{part}"));
+        let name = public_name(&generated, &record.annotations);
         Some(match record.kind {
             RecordKind::Struct if record.name.is_empty() => {
                 DataType::Tuple(members.into_iter().map(|(_, ty)| ty).collect())
