@@ -59,8 +59,8 @@ pub enum MatchKind {
 pub struct TableAction {
     pub action: ActionId,
     pub scope: ActionScope,
-    /// The annotations on the table's mention of the action.
-    pub annotations: Vec<String>,
+    /// With the annotations on the table's mention of the action.
+    pub label: Label,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default, Serialize, Deserialize)]

@@ -11,7 +11,7 @@ macro_rules! annotated {
     ($label:expr, $message:ident { $($fields:tt)* }) => {
         $message {
             $($fields)*,
-            annotations: $label.annotations.clone(),
+            annotations: ($label).annotations.clone(),
             structured_annotations: $crate::p4info::notes::structured($label),
             annotation_locations: Vec::new(),
         }

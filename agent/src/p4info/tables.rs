@@ -94,7 +94,7 @@ impl Writer<'_> {
             ActionScope::DefaultOnly => action_ref::Scope::DefaultOnly,
         };
         let id = self.symbols.id(Prefix::Action, &self.program.actions[listed.action].label);
-        ActionRef { id, scope: scope.into(), annotations: listed.annotations.clone(), ..ActionRef::default() }
+        annotated!(&listed.label, ActionRef { id, scope: scope.into() })
     }
 
     fn call(&self, table: TableId, call: &ActionCall) -> TableActionCall {

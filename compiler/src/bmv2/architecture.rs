@@ -124,7 +124,21 @@ impl<'j> Importer<'j> {
                 "`{list}` has none named `{name}`: p4switch runs the files of simple_switch and psa_switch"
             ))
         })?;
-        self.block(kind, name, |this| build(this, definition))
+        self.block(kind, name, |this| {
+            if name == "egress_parser" {
+                this.forget_ingress();
+            }
+            build(this, definition)
+        })
+    }
+
+    /// PSA's egress starts afresh, though the file gives it the same headers and metadata as ingress.
+    fn forget_ingress(&mut self) {
+        let Signals::Psa(_, _, input, _) = &self.signals else { return };
+        let given = input.all();
+        for field in self.data.fields.clone().map(FieldId).filter(|field| !given.contains(field)) {
+            self.code.set_number(field, 0);
+        }
     }
 
     /// Verifies the checksums if there is a field for the `error`, and else updates them.

@@ -143,9 +143,8 @@ impl<'j> Importer<'j> {
                 let set = self.value_set(case.member("value")?, &keys)?;
                 let values = keys.iter().zip(masks).map(|(key, mask)| key.clone().binary(BinaryOp::And, mask.into()));
                 arms.push(Arm {
-                    patterns: vec![Pattern::Any; keys.len()],
                     sets: vec![(set, Expr::concat(values))],
-                    next,
+                    ..Arm::new(vec![Pattern::Any; keys.len()], next)
                 });
                 continue;
             }
@@ -155,7 +154,7 @@ impl<'j> Importer<'j> {
                     _ if mask.is_ones() => Pattern::Exact(value),
                     _ => Pattern::Masked { value, mask },
                 });
-            arms.push(Arm { patterns: patterns.collect(), sets: Vec::new(), next });
+            arms.push(Arm::new(patterns.collect(), next));
         }
         self.code.select(&keys, arms, default);
         Ok(())

@@ -6,6 +6,7 @@ use crate::codegen::{Codegen, Place, Storage, TOO_LARGE, Tree};
 use foldhash::{HashMap, HashSet};
 use p4switch_ir::{FieldId, limits};
 use serde_json::Value as Json;
+use std::ops::Range;
 
 /// Something stored, with the definition of its type (of its elements' type, for a stack).
 #[derive(Clone)]
@@ -20,6 +21,8 @@ pub(super) struct Data<'j> {
     pub stacks: Named<'j, Instance<'j>>,
     pub unions: Named<'j, Instance<'j>>,
     pub union_stacks: Named<'j, Instance<'j>>,
+    /// The numbers of all their fields.
+    pub fields: Range<u32>,
     pub signed: HashSet<FieldId>,
     pub saturating: HashSet<FieldId>,
 }
@@ -32,6 +35,7 @@ impl<'j> Data<'j> {
             stacks: Named::new("header stack"),
             unions: Named::new("header union"),
             union_stacks: Named::new("stack of header unions"),
+            fields: 0..0,
             signed: HashSet::default(),
             saturating: HashSet::default(),
         };
@@ -60,6 +64,7 @@ impl<'j> Data<'j> {
             let storage = stack_of(stack, parts(stack.member("header_union_ids")?, &unions)?, code)?;
             data.union_stacks.define(stack, Instance { storage, definition })?;
         }
+        data.fields.end = code.program.fields.len() as u32;
         Ok(data)
     }
 

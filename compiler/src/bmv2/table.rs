@@ -32,7 +32,7 @@ impl<'j> Importer<'j> {
         table.label.hidden &= json.optional("entries").is_some();
         for definition in actions {
             let action = self.action(definition)?;
-            table.actions.push(TableAction { action, scope: ActionScope::Anywhere, annotations: Vec::new() });
+            table.actions.push(TableAction { action, scope: ActionScope::Anywhere, label: Label::default() });
         }
         if let Some(default) = json.optional("default_entry") {
             table.default_is_const =

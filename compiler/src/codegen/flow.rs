@@ -9,7 +9,15 @@ pub(crate) struct Arm {
     pub patterns: Vec<Pattern>,
     /// The value sets that must match too, each with its keys joined.
     pub sets: Vec<(TableId, Expr)>,
+    /// What must hold too: the labels that are not constants, and so have no pattern.
+    pub condition: Expr,
     pub next: NodeId,
+}
+
+impl Arm {
+    pub fn new(patterns: Vec<Pattern>, next: NodeId) -> Self {
+        Self { patterns, sets: Vec::new(), condition: true.into(), next }
+    }
 }
 
 impl Codegen {
@@ -76,14 +84,15 @@ impl Codegen {
     /// Goes to the first arm that matches `keys`.
     pub fn select(&mut self, keys: &[Expr], arms: Vec<Arm>, mut default: NodeId) {
         let mut cases = Vec::new();
-        for Arm { patterns, sets, next } in arms {
+        for Arm { patterns, sets, condition, next } in arms {
+            let is_plain = sets.is_empty() && condition == true.into();
             self.work += patterns.len();
             let matches_all = patterns.iter().all(|pattern| *pattern == Pattern::Any);
-            if sets.is_empty() && matches_all {
+            if is_plain && matches_all {
                 default = next;
                 break;
             }
-            if sets.is_empty() {
+            if is_plain {
                 cases.push(Case { patterns, next });
                 continue;
             }
@@ -96,7 +105,7 @@ impl Codegen {
             }
             self.body.enter(look_up);
             sets.into_iter().for_each(|(set, value)| self.require_member(set, value, rest));
-            self.body.goto(next);
+            self.branch(condition, next, rest);
             self.body.enter(rest);
         }
         self.end_with_cases(keys, cases, default);

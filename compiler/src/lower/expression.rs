@@ -158,6 +158,11 @@ impl Lowerer<'_> {
         };
         let (a, b) = match op {
             BinaryOp::Shl | BinaryOp::Shr | BinaryOp::Concat => (a.clone(), b.clone()),
+            // Arithmetic on `int` is exact.
+            BinaryOp::Add | BinaryOp::Sub | BinaryOp::Mul if *ty == Type::Integer => {
+                let width = (a.width + b.width).min(ir::limits::WIDTH);
+                (a.clone().resize(width, true), b.clone().resize(width, true))
+            }
             _ => equally_wide(a, b),
         };
         let (less, at_most) =

@@ -131,7 +131,7 @@ pub(super) fn number<'a>(labels: impl IntoIterator<Item = &'a mut Label>, span: 
 }
 
 /// The unstructured annotations that a P4Info repeats, spelt as p4c spells them.
-pub(super) fn annotation_texts(annotations: &Annotations) -> Vec<String> {
+fn annotation_texts(annotations: &Annotations) -> Vec<String> {
     let is_repeated = |annotation: &&Annotation| {
         !annotation.structured
             && ![&PROPERTIES[..], &PROPERTY_LISTS, &ABSORBED].iter().any(|names| names.contains(&&*annotation.name))

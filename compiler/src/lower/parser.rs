@@ -1,6 +1,7 @@
 //! Parser states, `select` and value sets.
 
 use super::scope::Naming;
+use super::survey::has_effects;
 use super::{Lowerer, Outcome, fail};
 use crate::codegen::Arm;
 use crate::source::Span;
@@ -68,6 +69,9 @@ impl Lowerer<'_> {
         let keys = keys.iter().map(|key| self.specialize(key)).collect::<Outcome<Vec<_>>>()?;
         let values = self.values(&keys.iter().map(|key| &**key).collect::<Vec<_>>())?;
         let mut values: Vec<ir::Expr> = values.into_iter().map(|value| value.packed()).collect();
+        if cases.iter().flat_map(|case| &case.keysets).flat_map(operands).any(has_effects) {
+            values = values.into_iter().map(|value| self.code.snapshot(value)).collect();
+        }
         let reachable = cases.iter().position(SelectCase::matches_all).map_or(cases, |last| &cases[..=last]);
         let mut arms = reachable.iter().map(|case| self.arm(case, &values)).collect::<Outcome<Vec<_>>>()?;
         for (position, key) in keys.iter().enumerate() {
@@ -89,7 +93,7 @@ impl Lowerer<'_> {
     }
 
     fn arm(&mut self, case: &SelectCase, keys: &[ir::Expr]) -> Outcome<Arm> {
-        let mut arm = Arm { patterns: Vec::new(), sets: Vec::new(), next: self.code.body.node() };
+        let mut arm = Arm::new(Vec::new(), self.code.body.node());
         for keyset in &case.keysets {
             let rest = &keys[arm.patterns.len().min(keys.len())..];
             if let Keyset::ValueSet(id) = keyset {
@@ -98,11 +102,28 @@ impl Lowerer<'_> {
                 arm.patterns.extend(covered.clone().map(|_| Pattern::Any));
                 arm.sets.push((set, ir::Expr::concat(covered.cloned())));
             } else if let Some(key) = rest.first() {
-                arm.patterns.push(self.pattern(keyset, key.width)?);
+                let (pattern, condition) = self.test(keyset, key)?;
+                arm.patterns.push(pattern);
+                arm.condition = arm.condition.and(condition);
             }
         }
         arm.patterns.resize(keys.len(), Pattern::Any);
         Ok(arm)
+    }
+
+    /// A key is in a keyset if it matches the pattern and the condition holds.
+    fn test(&mut self, keyset: &Keyset, key: &ir::Expr) -> Outcome<(Pattern, ir::Expr)> {
+        let exprs = operands(keyset).into_iter().map(|expr| self.specialize(expr)).collect::<Outcome<Vec<_>>>()?;
+        if matches!(keyset, Keyset::Range { .. }) || exprs.iter().all(|expr| expr.is_literal()) {
+            return Ok((self.pattern(keyset, key.width)?, true.into()));
+        }
+        let values = self.values(&exprs.iter().map(|expr| &**expr).collect::<Vec<_>>())?;
+        let operand = |position: usize| values[position].clone().packed().resize(key.width, true);
+        let condition = match keyset {
+            Keyset::Mask { .. } => key.clone().binary(BinaryOp::Xor, operand(0)).and(operand(1)).is(0),
+            _ => key.clone().equals(operand(0)),
+        };
+        Ok((Pattern::Any, self.code.snapshot(condition)))
     }
 
     pub(super) fn pattern(&mut self, keyset: &Keyset, width: u32) -> Outcome<Pattern> {
@@ -155,6 +176,14 @@ impl Lowerer<'_> {
         let field = self.code.field("member", self.width_of(ty, naming.span)?);
         keys.push(Key { label, kind, value: self.code.get(field) });
         Ok(())
+    }
+}
+
+fn operands(keyset: &Keyset) -> Vec<&Expr> {
+    match keyset {
+        Keyset::Any | Keyset::ValueSet(_) => vec![],
+        Keyset::Value(value) => vec![value],
+        Keyset::Mask { value: a, mask: b } | Keyset::Range { low: a, high: b } => vec![a, b],
     }
 }
 

@@ -129,7 +129,7 @@ impl Lowerer<'_> {
                 if value.is_literal() && key.as_const() == Some(&label) {
                     return self.statements(&case.body);
                 }
-                arms.push(Arm { patterns: vec![Pattern::Exact(label)], sets: Vec::new(), next });
+                arms.push(Arm::new(vec![Pattern::Exact(label)], next));
             }
             bodies.push((next, &case.body[..]));
         }

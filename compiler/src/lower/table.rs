@@ -1,6 +1,6 @@
 //! Tables: their keys, actions and properties. A table is lowered where it is first applied.
 
-use super::label::{annotation_texts, number};
+use super::label::number;
 use super::scope::{Binding, Naming};
 use super::survey::is_direct;
 use super::{Flow, Lowerer, Outcome, fail};
@@ -210,7 +210,7 @@ impl<'p> Lowerer<'p> {
         Ok(TableAction {
             action: self.code.program.actions.push(action),
             scope,
-            annotations: annotation_texts(&listed.annotations),
+            label: self.member_label(Naming { name: "", annotations: &listed.annotations, span: listed.span }),
         })
     }
 
