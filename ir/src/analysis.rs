@@ -57,7 +57,7 @@ impl Access {
         }
     }
 
-    fn add_table(&mut self, program: &Program, table: TableId) {
+    pub fn add_table(&mut self, program: &Program, table: TableId) {
         let table = &program.tables[table];
         table.keys.iter().for_each(|key| self.add_expr(&key.value));
         for piece in &table.selector_input {

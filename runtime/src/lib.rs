@@ -1,5 +1,4 @@
 //! Runs programs on packets: engines, tables, externs, workers and ports.
-#![allow(dead_code, unused_imports)]
 
 mod arch;
 mod batch;
@@ -7,6 +6,7 @@ mod channel;
 mod clock;
 mod drops;
 mod interpreter;
+mod jit;
 mod log;
 mod pipeline;
 pub mod ports;

@@ -2,6 +2,7 @@
 
 use crate::arch::{self, Driver};
 use crate::interpreter::Interpreter;
+use crate::jit::{self, Code};
 use crate::routine::Plan;
 use crate::{Clock, ControlError, State};
 use p4switch_ir::{Architecture, Program};
@@ -47,6 +48,7 @@ pub struct Pipeline {
     pub(crate) driver: Box<dyn Driver>,
     /// It also runs the packets that are traced, whichever the engine.
     pub(crate) interpreter: Interpreter,
+    pub(crate) code: Option<Code>,
     pub(crate) cpu_port: Option<u32>,
 }
 
@@ -58,7 +60,8 @@ impl Pipeline {
             Some(Architecture::Psa(psa)) => Some(psa.cpu_port as u32),
             _ => options.cpu_port,
         };
-        Ok(Self { state, plan, driver, interpreter: Interpreter::new(&program), cpu_port })
+        let code = (options.engine == Engine::Jit).then(|| jit::compile(&state, &plan)).transpose()?;
+        Ok(Self { state, plan, code, driver, interpreter: Interpreter::new(&program), cpu_port })
     }
 
     pub fn state(&self) -> &Arc<State> {

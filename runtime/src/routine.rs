@@ -1,12 +1,13 @@
 //! What a driver asks of an engine: a straight run of the program's blocks, with ways to leave early.
 
-use crate::{DropReason, batch::Batch};
+use crate::state::BitWriter;
+use crate::sync::Reading;
+use crate::{Batch, DropReason, State};
 use p4switch_ir::{Arena, BlockId, Expr, FieldId, Op, Program, words_for};
 use std::collections::BTreeSet;
 
 /// Every field starts as 0.
 pub(crate) struct Routine {
-    pub name: &'static str,
     /// The last one always leaves.
     pub steps: Vec<Step>,
 }
@@ -163,7 +164,15 @@ impl SavedLayout {
     }
 }
 
+/// What a worker lends an engine for a batch.
+pub(crate) struct Environment<'a> {
+    pub state: &'a State,
+    pub reading: &'a Reading<'a>,
+    pub context: &'a mut Context,
+}
+
 /// What a routine reads and leaves besides the packet. Each worker has one.
+#[derive(Default)]
 pub(crate) struct Context {
     /// The time of this batch, in nanoseconds.
     pub now: u64,
@@ -174,4 +183,6 @@ pub(crate) struct Context {
     /// Filled by [`Step::KeepOriginal`].
     pub original: Vec<u8>,
     pub rng: fastrand::Rng,
+    /// Kept for its memory.
+    pub bits: BitWriter,
 }

@@ -67,12 +67,9 @@ pub(super) fn driver(program: &Program, psa: &Psa, options: &Options) -> (Box<dy
 
     let arrival = [Step::Input(input.ingress_port, Source::Port)];
     let routines = vec![
-        Routine { name: "whole", steps: [&arrival[..], &ingress, &straight_through, &egress].concat() },
-        Routine {
-            name: "ingress",
-            steps: [layout.restore(), ingress, vec![yield_when(true.into(), AFTER_INGRESS)]].concat(),
-        },
-        Routine { name: "egress", steps: [layout.restore(), egress].concat() },
+        Routine { steps: [&arrival[..], &ingress, &straight_through, &egress].concat() },
+        Routine { steps: [layout.restore(), ingress, vec![yield_when(true.into(), AFTER_INGRESS)]].concat() },
+        Routine { steps: [layout.restore(), egress].concat() },
     ];
     (
         Box::new(PsaDriver { psa: psa.clone(), queues: options.priority_queues.into() }),

@@ -68,9 +68,9 @@ impl Routines<'_> {
                 Step::Input(standard.ingress_global_timestamp, Source::Microseconds),
             ]
         };
-        let routine = |name, is_needed: bool, parts: &[Vec<Step>]| {
+        let routine = |is_needed: bool, parts: &[Vec<Step>]| {
             let never = vec![Step::When(true.into(), Exit::Drop(DropReason::Ingress))];
-            Routine { name, steps: if is_needed { parts.concat() } else { never } }
+            Routine { steps: if is_needed { parts.concat() } else { never } }
         };
         let clones = |side: &Access| side.writes.contains(&requests.clone);
         let mut restore = self.layout.restore();
@@ -82,22 +82,19 @@ impl Routines<'_> {
         let preserved = preserved.map(|field| Step::Input(field, Source::Saved)).collect();
         vec![
             routine(
-                "whole",
                 true,
                 &[arrival(Source::Port), ingress.clone(), self.straight_through(), self.egress(), self.finish()],
             ),
             routine(
-                "ingress",
                 true,
                 &[preserved, arrival(Source::Saved), ingress, vec![self.yield_all(true.into(), AFTER_INGRESS)]],
             ),
-            routine("egress", true, &[restore.clone(), self.egress(), self.finish()]),
+            routine(true, &[restore.clone(), self.egress(), self.finish()]),
             routine(
-                "parse_clone",
                 clones(&self.before),
                 &[arrival(Source::Saved), self.parse(), vec![Step::When(true.into(), parsed)]],
             ),
-            routine("finish", clones(&self.after), &[restore, self.finish()]),
+            routine(clones(&self.after), &[restore, self.finish()]),
         ]
     }
 

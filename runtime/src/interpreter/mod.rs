@@ -6,7 +6,7 @@ mod trace;
 pub use trace::Trace;
 pub(crate) use trace::Tracer;
 
-use crate::routine::{Context, Exit, Fate, LOOP_LIMIT, Plan, Source, Step};
+use crate::routine::{Context, Environment, Exit, Fate, LOOP_LIMIT, Plan, Source, Step};
 use crate::sync::Reading;
 use crate::table::{Head, KeyLayout, Outcome};
 use crate::{Batch, DropReason, State};
@@ -49,14 +49,6 @@ enum Stop {
     Drop(DropReason),
 }
 
-/// What a worker lends an engine for a batch.
-pub(crate) struct Environment<'a> {
-    pub state: &'a State,
-    pub plan: &'a Plan,
-    pub reading: &'a Reading<'a>,
-    pub context: &'a mut Context,
-}
-
 impl Interpreter {
     pub fn new(program: &Program) -> Self {
         Self {
@@ -69,13 +61,14 @@ impl Interpreter {
     /// Runs a routine on one frame of a batch, and leaves the result in its slot.
     pub fn run(
         &self,
+        plan: &Plan,
         routine: usize,
         batch: &mut Batch,
         position: usize,
         environment: Environment<'_>,
         tracer: Option<&mut Tracer>,
     ) {
-        let Environment { state, plan, reading, context } = environment;
+        let Environment { state, reading, context } = environment;
         let _exclusive = self.registers.as_ref().map(Mutex::lock);
         let slot = batch.slots()[position];
         let mut run = Run {
@@ -86,7 +79,7 @@ impl Interpreter {
             reading,
             cursor: context.cursor.min(slot.length as usize),
             context,
-            tracer: tracer.map(|tracer| &mut *tracer),
+            tracer,
             fields: state.program.fields.map(|field| Bits::zero(field.width)),
             port: slot.port,
             packet: batch.bytes(slot).to_vec(),

@@ -32,7 +32,7 @@ pub(crate) enum Hasher {
 }
 
 impl Hasher {
-    pub(super) fn new(algorithm: Algorithm) -> Self {
+    pub fn new(algorithm: Algorithm) -> Self {
         match algorithm {
             Algorithm::Crc16 => Self::Crc(Box::new(Crc::new(16, CRC16))),
             Algorithm::CrcCcitt => Self::Crc(Box::new(Crc::new(16, CCITT))),

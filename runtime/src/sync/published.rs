@@ -6,7 +6,7 @@ use super::{Limbo, Readers, Reading, Zeroed};
 use parking_lot::Mutex;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 /// One word holds the array's address and, in its low six bits, a shift that goes with it, so that compiled code gets
 /// both with one load.
@@ -14,6 +14,7 @@ pub(crate) struct Published<T: Cell> {
     word: Box<AtomicUsize>,
     owned: Mutex<Owned<T>>,
     readers: Arc<Readers>,
+    bytes: AtomicUsize,
 }
 
 struct Owned<T: Cell> {
@@ -24,6 +25,7 @@ struct Owned<T: Cell> {
 impl<T: Cell> Published<T> {
     pub fn new(array: Arc<Zeroed<T>>, shift: u32, readers: &Arc<Readers>) -> Self {
         Self {
+            bytes: AtomicUsize::new(0),
             word: Box::new(AtomicUsize::new(Self::word_of(&array, shift))),
             owned: Mutex::new(Owned { current: array, replaced: Limbo::default() }),
             readers: readers.clone(),
@@ -41,6 +43,7 @@ impl<T: Cell> Published<T> {
     pub fn replace(&self, array: Arc<Zeroed<T>>, shift: u32) {
         let mut owned = self.owned.lock();
         self.word.store(Self::word_of(&array, shift), Release);
+        self.bytes.store(size_of_val(&**array), Relaxed);
         let old = std::mem::replace(&mut owned.current, array);
         owned.replaced.retire(old, &self.readers);
         drop(owned);
@@ -51,6 +54,11 @@ impl<T: Cell> Published<T> {
     pub fn collect(&self) {
         let mut owned = self.owned.lock();
         while owned.replaced.take(&self.readers).is_some() {}
+    }
+
+    /// The size of the array, once it has been replaced.
+    pub fn bytes(&self) -> usize {
+        self.bytes.load(Relaxed)
     }
 
     /// Where compiled code finds the word.

@@ -99,7 +99,7 @@ impl Reading<'_> {
         self.worker
     }
 
-    pub(super) fn is_of(&self, readers: &Readers) -> bool {
+    pub fn is_of(&self, readers: &Readers) -> bool {
         std::ptr::eq(self.readers, readers)
     }
 }

@@ -35,11 +35,16 @@ pub(crate) struct Table {
     pub records: Records,
     /// The record for keys that the index misses: the default entry's, or that of a trie's prefix of length 0.
     fallback: Box<AtomicU32>,
+    size: u64,
     /// Records say which row they belong to.
     tells_rows: bool,
     contents: Mutex<Contents>,
     readers: Arc<Readers>,
 }
+
+/// About what a core's own caches hold.
+const CACHE_BYTES: usize = 1 << 20;
+const LEAST_LARGE_SIZE: u64 = 8192;
 
 struct Contents {
     rows: Rows,
@@ -68,6 +73,7 @@ impl Table {
             index: Index::new(table, &layout, readers)?,
             records: Records::new(table.size, 1 + outcome_words)?,
             fallback: Box::default(),
+            size: table.size,
             tells_rows: table.row.is_some() || table.idle_timeout,
             contents: Mutex::new(Contents {
                 rows: Rows::new(layout.clone()),
@@ -92,6 +98,19 @@ impl Table {
     pub fn write(&self) -> TableWriter<'_> {
         self.index.collect();
         TableWriter { table: self, contents: self.contents.lock() }
+    }
+
+    /// Whether its index can grow beyond the cache, in a way that a prefetch would help.
+    pub fn may_outgrow_cache(&self) -> bool {
+        matches!(self.index, Index::Exact(_) | Index::Trie(_)) && self.size >= LEAST_LARGE_SIZE
+    }
+
+    pub fn has_outgrown_cache(&self) -> bool {
+        match &self.index {
+            Index::Exact(index) => index.published.bytes() > CACHE_BYTES,
+            Index::Trie(trie) => trie.published.bytes() > CACHE_BYTES,
+            Index::Direct(_) | Index::Classifier(_) => false,
+        }
     }
 
     /// Where compiled code finds the fallback record's number.

@@ -1,24 +1,33 @@
 //! Runs routines on whichever engine is due.
 
-use crate::interpreter::{Environment, Tracer};
-use crate::routine::{Context, Fate};
+use crate::interpreter::Tracer;
+use crate::jit::Workspace;
+use crate::routine::{Context, Environment, Fate};
 use crate::sync::Reading;
 use crate::{Batch, Pipeline};
 
 /// What one worker needs of its own to run one pipeline.
+#[derive(Default)]
 pub(super) struct Executor {
     pub context: Context,
     pub tracer: Option<Tracer>,
+    workspace: Option<Workspace>,
 }
 
 impl Executor {
-    pub fn new(worker: usize) -> Self {
-        let rng = fastrand::Rng::with_seed(fastrand::u64(..) ^ worker as u64);
-        Self { context: Context { now: 0, saved: Vec::new(), cursor: 0, original: Vec::new(), rng }, tracer: None }
-    }
-
     pub fn prepare(&mut self, pipeline: &Pipeline) {
         self.context.saved = vec![0; pipeline.plan.saved.words];
+        self.workspace = pipeline.code.as_ref().map(|code| code.workspace());
+    }
+
+    pub fn prefetch(&mut self, pipeline: &Pipeline, batch: &mut Batch, reading: &Reading<'_>) {
+        if let (Some(code), Some(workspace)) = (&pipeline.code, &mut self.workspace) {
+            code.prefetch(
+                batch,
+                workspace,
+                Environment { state: &pipeline.state, reading, context: &mut self.context },
+            );
+        }
     }
 
     /// Runs a routine on the frames from `first` on, and stops after one that yields. Returns where it stopped.
@@ -30,10 +39,19 @@ impl Executor {
         first: usize,
         reading: &Reading<'_>,
     ) -> usize {
+        let state = &*pipeline.state;
+        if let (Some(code), Some(workspace), None) = (&pipeline.code, &mut self.workspace, &self.tracer) {
+            return code.run(
+                routine,
+                batch,
+                first,
+                workspace,
+                Environment { state, reading, context: &mut self.context },
+            );
+        }
         for position in first..batch.len() {
-            let environment =
-                Environment { state: &pipeline.state, plan: &pipeline.plan, reading, context: &mut self.context };
-            pipeline.interpreter.run(routine, batch, position, environment, self.tracer.as_mut());
+            let environment = Environment { state, reading, context: &mut self.context };
+            pipeline.interpreter.run(&pipeline.plan, routine, batch, position, environment, self.tracer.as_mut());
             if let Fate::Yielded(_) = Fate::from_code(batch.slots()[position].fate) {
                 return position + 1;
             }

@@ -27,7 +27,8 @@ pub(super) struct Forwarder<'a> {
 
 impl Forwarder<'_> {
     pub fn forward_batch(&mut self) {
-        let worker = &*self.worker;
+        let worker = &mut *self.worker;
+        worker.executor.prefetch(self.pipeline, &mut worker.batch, self.reading);
         if worker.executor.tracer.is_some() || !worker.lanes.backlogged.is_empty() || worker.shared.queues.has_rates() {
             return (0..worker.batch.len()).for_each(|position| self.forward_by_stages(position));
         }

@@ -57,7 +57,7 @@ impl Worker {
             is_stopping: false,
             mailbox,
             pipeline: None,
-            executor: Executor::new(number),
+            executor: Executor::default(),
             batch: Batch::new(0),
             scratch: Batch::new(0),
             jobs: VecDeque::new(),

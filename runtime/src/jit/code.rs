@@ -1,0 +1,180 @@
+//! Compiled code behind a safe type: the boundary between Rust and what Cranelift made.
+#![allow(unsafe_code)]
+
+use super::workspace::{
+    COUNTERS, CURSOR, ENVIRONMENT, HINT_COUNT, HINTS, MICROSECONDS, MOST_HINTS, NANOSECONDS, SAVED,
+};
+use super::{Compiled, codegen, failure};
+use crate::batch::Slot;
+use crate::routine::{Environment, Plan};
+use crate::sync::Zeroed;
+use crate::{Batch, ControlError, State};
+use cranelift_codegen::isa::OwnedTargetIsa;
+use cranelift_jit::{JITBuilder, JITModule};
+use cranelift_module::Module;
+use p4switch_ir::TableId;
+use std::mem::ManuallyDrop;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU32, AtomicU64};
+
+type Entry = unsafe extern "C" fn(workspace: *mut u64, first: *mut Slot, end: *mut Slot, buffer: *mut u8) -> *mut Slot;
+
+/// The routines of one program. It keeps alive all that they point into, and frees their memory when dropped.
+pub(crate) struct Code {
+    module: ManuallyDrop<JITModule>,
+    routines: Vec<Entry>,
+    /// Notes where a batch's lookups in the `hinted` tables will look.
+    hints: Option<Entry>,
+    hinted: Vec<TableId>,
+    workspace_bytes: usize,
+    headroom: usize,
+    saved_words: usize,
+    state: Arc<State>,
+    _locks: Vec<Zeroed<AtomicU32>>,
+}
+
+// SAFETY: once the code is finished, the module is touched only to be freed.
+unsafe impl Send for Code {}
+// SAFETY: as above.
+unsafe impl Sync for Code {}
+
+/// One worker's memory for one [`Code`].
+pub(crate) struct Workspace {
+    words: Zeroed<AtomicU64>,
+}
+
+impl Code {
+    /// `compiled` has the plan's routines, and then the hints if there are any.
+    pub(super) fn new(
+        isa: OwnedTargetIsa,
+        compiled: &[Compiled],
+        state: Arc<State>,
+        plan: &Plan,
+        hinted: Vec<TableId>,
+        locks: Vec<Zeroed<AtomicU32>>,
+    ) -> Result<Self, ControlError> {
+        let signature = codegen::signature(isa.default_call_conv(), 4);
+        let mut code = Self {
+            module: ManuallyDrop::new(JITModule::new(JITBuilder::with_isa(
+                isa,
+                cranelift_module::default_libcall_names(),
+            ))),
+            routines: Vec::new(),
+            hints: None,
+            hinted,
+            workspace_bytes: compiled.iter().map(|routine| routine.workspace_bytes).max().unwrap_or(0),
+            headroom: plan.headroom(),
+            saved_words: plan.saved.words,
+            state,
+            _locks: locks,
+        };
+        let mut ids = Vec::new();
+        for routine in compiled {
+            let id = code.module.declare_anonymous_function(&signature).map_err(failure)?;
+            code.module.define_function_bytes(id, routine.alignment, &routine.bytes, &[]).map_err(failure)?;
+            ids.push(id);
+        }
+        code.module.finalize_definitions().map_err(failure)?;
+        // SAFETY: each was generated with this signature.
+        let entry =
+            |&id: &_| unsafe { std::mem::transmute::<*const u8, Entry>(code.module.get_finalized_function(id)) };
+        (code.routines, code.hints) =
+            (ids[..plan.routines.len()].iter().map(entry).collect(), ids.get(plan.routines.len()).map(entry));
+        Ok(code)
+    }
+
+    pub fn workspace(&self) -> Workspace {
+        Workspace { words: Zeroed::new(self.workspace_bytes.div_ceil(8)).expect("no memory is left for a worker") }
+    }
+
+    /// Runs a routine on the frames from `first` on, none of which has been run, and stops after one that yields.
+    /// Returns where it stopped.
+    pub fn run(
+        &self,
+        routine: usize,
+        batch: &mut Batch,
+        first: usize,
+        workspace: &mut Workspace,
+        environment: Environment<'_>,
+    ) -> usize {
+        self.enter(self.routines[routine], batch, first, workspace, environment)
+    }
+
+    /// Starts fetching what the batch's lookups will need, if the tables are too large for the cache, so that the
+    /// misses overlap.
+    pub fn prefetch(&self, batch: &mut Batch, workspace: &mut Workspace, environment: Environment<'_>) {
+        let is_worthwhile =
+            batch.len() > 2 && self.hinted.iter().any(|&table| self.state.tables[table].has_outgrown_cache());
+        let Some(hints) = self.hints.filter(|_| is_worthwhile) else { return };
+        workspace.set(HINT_COUNT, 0);
+        self.enter(hints, batch, 0, workspace, environment);
+        let count = MOST_HINTS.min(workspace.get(HINT_COUNT));
+        workspace.words[HINTS / 8..][..count].iter().for_each(|address| prefetch(address.load(Relaxed) as usize));
+    }
+
+    fn enter(
+        &self,
+        entry: Entry,
+        batch: &mut Batch,
+        first: usize,
+        workspace: &mut Workspace,
+        mut environment: Environment<'_>,
+    ) -> usize {
+        assert!(std::ptr::eq(environment.state, &*self.state) && environment.reading.is_of(&self.state.readers));
+        assert!(batch.headroom() >= self.headroom && workspace.words.len() * 8 >= self.workspace_bytes);
+        assert!(environment.context.saved.len() == self.saved_words && first < batch.len());
+        let context = &mut *environment.context;
+        workspace.set(NANOSECONDS, context.now as usize);
+        workspace.set(MICROSECONDS, context.now as usize / 1000);
+        workspace.set(CURSOR, context.cursor);
+        workspace.set(SAVED, context.saved.as_mut_ptr().expose_provenance());
+        workspace.set(COUNTERS, self.state.counters.bank_address(environment.reading.worker()));
+        workspace.set(ENVIRONMENT, (&raw mut environment).expose_provenance());
+        let (slots, buffer) = batch.parts_mut();
+        let slots = slots.as_mut_ptr_range();
+        // SAFETY: the code was made from a verified program for this state, which the reading keeps from being freed.
+        // It stays within each frame, its headroom and the batch's slack, and within the sizes that were just checked.
+        let done = unsafe {
+            let stop = entry(
+                workspace.words.as_ptr().cast_mut().cast(),
+                slots.start.add(first),
+                slots.end,
+                buffer.as_mut_ptr(),
+            );
+            stop.offset_from_unsigned(slots.start)
+        };
+        environment.context.cursor = workspace.get(CURSOR);
+        done
+    }
+}
+
+impl Drop for Code {
+    fn drop(&mut self) {
+        // SAFETY: the code runs only while `self` is borrowed, and the module is not used again.
+        unsafe { ManuallyDrop::take(&mut self.module).free_memory() }
+    }
+}
+
+impl Workspace {
+    fn set(&mut self, offset: usize, value: usize) {
+        self.words[offset / 8].store(value as u64, Relaxed);
+    }
+
+    fn get(&self, offset: usize) -> usize {
+        self.words[offset / 8].load(Relaxed) as usize
+    }
+}
+
+fn prefetch(address: usize) {
+    // SAFETY: a prefetch cannot fault, and changes nothing.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(std::ptr::without_provenance(address));
+    }
+    // SAFETY: as above.
+    #[cfg(target_arch = "aarch64")]
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, preserves_flags, readonly));
+    }
+}

@@ -1,0 +1,220 @@
+//! The Rust functions that compiled code calls. Every argument is a word. They trust their addresses, which compiled
+//! code takes from the workspace, the batch and the program's own state.
+#![allow(unsafe_code)]
+
+use super::workspace::WIDEST;
+use crate::routine::Environment;
+use crate::state::BitWriter;
+use crate::table::{Classifier, Head};
+use p4switch_ir::{BinaryOp, Bits, CalculationId, DigestId, MeterId, TableId, words_for};
+use std::slice::{from_raw_parts, from_raw_parts_mut};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
+
+/// Each names the function below that has its name.
+#[derive(Clone, Copy)]
+pub(super) enum Helper {
+    HashBytes,
+    HashPieces,
+    Random,
+    Meter,
+    Digest,
+    Log,
+    FailAssertion,
+    /// For keys of this many words.
+    Classify(usize),
+    Resolve,
+    ReadBits,
+    WritePieces,
+    Move,
+    KeepOriginal,
+    Arithmetic,
+    WaitForLock,
+}
+
+impl Helper {
+    pub fn address(self) -> usize {
+        let function = match self {
+            Self::HashBytes => hash_bytes as *const (),
+            Self::HashPieces => hash_pieces as _,
+            Self::Random => random as _,
+            Self::Meter => meter as _,
+            Self::Digest => digest as _,
+            Self::Log => log as _,
+            Self::FailAssertion => fail_assertion as _,
+            Self::Classify(1) => classify::<1> as _,
+            Self::Classify(2) => classify::<2> as _,
+            Self::Classify(3) => classify::<3> as _,
+            Self::Classify(5) => classify::<5> as _,
+            Self::Classify(_) => classify::<0> as _,
+            Self::Resolve => resolve as _,
+            Self::ReadBits => read_bits as _,
+            Self::WritePieces => write_pieces as _,
+            Self::Move => libc::memmove as _,
+            Self::KeepOriginal => keep_original as _,
+            Self::Arithmetic => arithmetic as _,
+            Self::WaitForLock => wait_for_lock as _,
+        };
+        function.expose_provenance()
+    }
+
+    /// Whether its result is all that matters.
+    pub fn is_pure(self) -> bool {
+        matches!(self, Self::HashBytes | Self::HashPieces | Self::Random)
+    }
+}
+
+/// The operators that [`Helper::Arithmetic`] knows, by position.
+pub(super) const WIDE_OPERATORS: [BinaryOp; 6] =
+    [BinaryOp::Mul, BinaryOp::Div, BinaryOp::Rem, BinaryOp::Shl, BinaryOp::Shr, BinaryOp::ShrSigned];
+
+/// A list of values: their count, then for each its width, a word that goes with it, and its own words.
+///
+/// # Safety
+/// `list` must be such a list, and stay so for `'a`.
+unsafe fn values<'a>(list: *const u64) -> impl Iterator<Item = (u32, u64, &'a [u64])> {
+    // SAFETY: the caller vouches for the list.
+    unsafe {
+        (0..*list).scan(list.add(1), |next, _| {
+            let (width, extra) = (**next as u32, *next.add(1));
+            let words = from_raw_parts(next.add(2), words_for(width));
+            *next = next.add(2 + words.len());
+            Some((width, extra, words))
+        })
+    }
+}
+
+/// Each value comes with how many of its leading bits count.
+///
+/// # Safety
+/// As for [`values`].
+unsafe fn join(writer: &mut BitWriter, list: *const u64) {
+    writer.clear();
+    // SAFETY: the caller vouches for the list.
+    unsafe { values(list) }.for_each(|(width, length, words)| writer.push(words, width, length));
+}
+
+/// # Safety
+/// They must be the parts of a string of the running program.
+unsafe fn text<'a>(start: *const u8, length: usize) -> &'a str {
+    // SAFETY: the caller vouches for the string.
+    unsafe { std::str::from_utf8_unchecked(from_raw_parts(start, length)) }
+}
+
+unsafe extern "C" fn hash_bytes(env: &mut Environment<'_>, calculation: u64, start: *const u8, length: usize) -> u64 {
+    // SAFETY: see the module's contract.
+    let bytes = unsafe { from_raw_parts(start, length) };
+    env.state.hashers[CalculationId(calculation as u32)].hash(bytes, &mut env.context.rng)
+}
+
+unsafe extern "C" fn hash_pieces(
+    env: &mut Environment<'_>,
+    calculation: u64,
+    list: *const u64,
+    payload: *const u8,
+    length: usize,
+) -> u64 {
+    let context = &mut *env.context;
+    // SAFETY: see the module's contract.
+    unsafe {
+        join(&mut context.bits, list);
+        context.bits.push_bytes(from_raw_parts(payload, length));
+    }
+    env.state.hashers[CalculationId(calculation as u32)].hash(context.bits.bytes(), &mut context.rng)
+}
+
+extern "C" fn random(env: &mut Environment<'_>, low: u64, high: u64) -> u64 {
+    env.context.rng.u64(low..=high.max(low))
+}
+
+extern "C" fn meter(env: &mut Environment<'_>, meter: u64, index: usize, bytes: u64, color: u64) -> u64 {
+    env.state.meters[MeterId(meter as u32)].execute(index, bytes, color, env.context.now)
+}
+
+unsafe extern "C" fn digest(env: &mut Environment<'_>, digest: u64, list: *const u64) {
+    // SAFETY: see the module's contract.
+    let values = unsafe { values(list) };
+    env.state.send_digest(DigestId(digest as u32), || {
+        values.map(|(width, _, words)| Bits::from_words(width, words)).collect()
+    });
+}
+
+/// Each value comes with whether it is signed.
+unsafe extern "C" fn log(start: *const u8, length: usize, list: *const u64) {
+    // SAFETY: see the module's contract.
+    let (text, values) = unsafe { (text(start, length), values(list)) };
+    crate::log::message(text, values.map(|(width, signed, words)| (Bits::from_words(width, words), signed != 0)));
+}
+
+unsafe extern "C" fn fail_assertion(start: *const u8, length: usize) {
+    // SAFETY: see the module's contract.
+    crate::log::failed_assertion(unsafe { text(start, length) });
+}
+
+/// `WORDS` is the length of the key, or 0 if only `words` tells.
+unsafe extern "C" fn classify<const WORDS: usize>(
+    env: &mut Environment<'_>,
+    classifier: &Classifier,
+    key: *const u64,
+    words: usize,
+) -> u64 {
+    // SAFETY: see the module's contract.
+    classifier.lookup(unsafe { from_raw_parts(key, if WORDS == 0 { words } else { WORDS }) }, env.reading).into()
+}
+
+/// Writes to `out` the record that `record`, which names a member or a group, comes down to.
+unsafe extern "C" fn resolve(env: &mut Environment<'_>, table: u64, record: &[u64; 2], hash: u64, out: *mut u64) {
+    let head = Head::from_word(record[0]);
+    let outcome = env.state.resolve(TableId(table as u32), head.tag, record[1], hash);
+    // SAFETY: see the module's contract; `out` has room for any record of the table.
+    let out = unsafe { from_raw_parts_mut(out, 1 + outcome.words.len()) };
+    out[0] = Head { tag: outcome.tag, ..head }.word();
+    out[1..].copy_from_slice(&outcome.words);
+}
+
+/// Fills the leading bits of a value of `width` bits with `length` bits of the wire, from bit `first` on.
+unsafe extern "C" fn read_bits(out: *mut u64, width: usize, start: *const u8, first: usize, length: usize) {
+    // SAFETY: see the module's contract.
+    let (out, bytes) = unsafe {
+        (from_raw_parts_mut(out, words_for(width as u32)), from_raw_parts(start, (first + length).div_ceil(8)))
+    };
+    out.fill(0);
+    let mut done = 0;
+    while done < length {
+        let (from, top) = (first + done, width - done);
+        let count = (8 - from % 8).min(length - done).min((top - 1) % 64 + 1);
+        let bits = u64::from(bytes[from / 8] << (from % 8) >> (8 - count));
+        out[(top - count) / 64] |= bits << ((top - count) % 64);
+        done += count;
+    }
+}
+
+unsafe extern "C" fn write_pieces(env: &mut Environment<'_>, out: *mut u8, list: *const u64) {
+    let writer = &mut env.context.bits;
+    // SAFETY: see the module's contract; `out` has room for the header that the pieces make.
+    unsafe {
+        join(writer, list);
+        out.copy_from(writer.bytes().as_ptr(), writer.bytes().len());
+    }
+}
+
+unsafe extern "C" fn keep_original(env: &mut Environment<'_>, start: *const u8, length: usize) {
+    // SAFETY: see the module's contract.
+    unsafe { from_raw_parts(start, length) }.clone_into(&mut env.context.original);
+}
+
+extern "C" fn arithmetic(operands: &mut [[u64; WIDEST / 8]; 2], operator: usize, width: u64, other_width: u64) {
+    let [a, b] = [(0, width as u32), (1, other_width as u32)]
+        .map(|(at, width)| Bits::from_words(width, &operands[at][..words_for(width)]));
+    operands[0].iter_mut().zip(a.binary(WIDE_OPERATORS[operator], &b).words()).for_each(|(out, word)| *out = word);
+}
+
+/// Returns with the lock taken. Its holder is usually a few instructions from giving it up, but may not be running.
+extern "C" fn wait_for_lock(lock: &AtomicU32) {
+    for attempt in 1u32.. {
+        if lock.load(Relaxed) == 0 && lock.swap(1, Acquire) == 0 {
+            return;
+        }
+        if attempt < 200 { std::hint::spin_loop() } else { std::thread::yield_now() }
+    }
+}
