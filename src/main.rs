@@ -1,16 +1,21 @@
 //! The `p4switch` command: a file for each subcommand, which parses flags, calls a library and prints.
 
+mod bench;
+mod capture;
 mod check;
 mod compile;
 mod ctl;
+mod demo;
 mod engine_flags;
 mod logging;
 mod output_file;
 mod program_flags;
+mod replay;
 mod run;
 mod server_flags;
 mod shims;
 mod source_flags;
+mod tally;
 mod test;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -30,9 +35,12 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Demo(demo::Args),
     Check(check::Args),
     Compile(compile::Args),
     Test(test::Args),
+    Replay(replay::Args),
+    Bench(bench::Args),
     Ctl(ctl::Args),
     Shims(shims::Args),
 }
@@ -44,6 +52,9 @@ fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Some(Command::Check(args)) => check::run(args),
         Some(Command::Compile(args)) => compile::run(args),
         Some(Command::Test(args)) => test::run(args),
+        Some(Command::Demo(args)) => demo::run(args),
+        Some(Command::Replay(args)) => replay::run(args),
+        Some(Command::Bench(args)) => bench::run(args),
         Some(Command::Ctl(args)) => ctl::run(args),
         Some(Command::Shims(args)) => shims::run(args),
         None => run::run(cli.switch),

@@ -53,6 +53,25 @@ impl Batch {
         copy_frame(self.push_blank(port, frame.len()), frame);
     }
 
+    /// As [`push`](Self::push) for each frame, with less work for each. Frames beyond the room are not taken.
+    #[inline]
+    pub fn extend<'a>(&mut self, port: u32, frames: impl Iterator<Item = &'a [u8]>) {
+        let (mut used, mut count, headroom) = (self.used, self.count, self.headroom);
+        let mut buffer = &mut self.buffer[..];
+        for (slot, frame) in self.slots[count..].iter_mut().zip(frames) {
+            let start = used + headroom;
+            used = start + frame.len().next_multiple_of(Self::CACHE_LINE);
+            if used + Self::SLACK > buffer.len() {
+                grow(&mut self.buffer, used);
+                buffer = &mut self.buffer[..];
+            }
+            copy_frame(&mut buffer[start..][..frame.len()], frame);
+            *slot = Slot { start: start as u32, length: frame.len() as u32, port, fate: 0 };
+            count += 1;
+        }
+        (self.used, self.count) = (used, count);
+    }
+
     /// Adds a frame for the caller to fill. There must be [`room`](Self::room).
     #[inline]
     pub fn push_blank(&mut self, port: u32, length: usize) -> &mut [u8] {
@@ -126,15 +145,15 @@ impl Batch {
     fn reserve(&mut self, end: usize) {
         self.used += (end - self.used + Self::CACHE_LINE - 1) & !(Self::CACHE_LINE - 1);
         if self.used + Self::SLACK > self.buffer.len() {
-            self.grow();
+            grow(&mut self.buffer, self.used);
         }
     }
+}
 
-    #[cold]
-    fn grow(&mut self) {
-        assert!(self.used < u32::MAX as usize / 2, "the limits on frames and copies keep a batch far smaller");
-        self.buffer.resize((self.used + Self::SLACK).next_power_of_two(), 0);
-    }
+#[cold]
+fn grow(buffer: &mut Vec<u8>, used: usize) {
+    assert!(used < u32::MAX as usize / 2, "the limits on frames and copies keep a batch far smaller");
+    buffer.resize((used + Batch::SLACK).next_power_of_two(), 0);
 }
 
 /// Frames of one batch, in order.

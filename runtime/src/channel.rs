@@ -21,6 +21,11 @@ pub trait Channel: Send {
     /// follow the link's state and to collect the kernel's drops.
     fn tend(&mut self, _drops: &mut Drops) {}
 
+    /// Whether it never receives, and so need not be asked.
+    fn only_sends(&self) -> bool {
+        false
+    }
+
     fn is_up(&self) -> bool {
         true
     }

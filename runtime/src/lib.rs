@@ -5,6 +5,7 @@ mod batch;
 mod channel;
 mod clock;
 mod drops;
+mod in_memory;
 mod interpreter;
 mod jit;
 mod log;

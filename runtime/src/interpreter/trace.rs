@@ -104,6 +104,9 @@ impl Tracer {
             }
             Event::Done(Op::Emit(header), _) if fields[program.headers[*header].valid].is_zero() => return,
             Event::Done(Op::Assign(field, _), at) => (format!("  {}", named(*field)), at),
+            Event::Done(Op::Hash { into, calculation, .. }, at) => {
+                (format!("  {} by {:?}", named(*into), program.calculations[*calculation].algorithm), at)
+            }
             Event::Done(op, at) => {
                 let result = op.result().map_or(String::new(), |field| format!(": {}", fields[field]));
                 (format!("  {}{result}", program.show(op)), at)
@@ -132,10 +135,8 @@ impl Tracer {
             self.say(format_args!("  {heading}"));
         }
         let file = program.sources.get(at.file as usize).filter(|_| at.line > 0);
-        match file.and_then(|file| file.name.rsplit('/').next()) {
-            Some(file) => self.say(format_args!("    {text:<72}  {file}:{}", at.line)),
-            None => self.say(format_args!("    {text}")),
-        }
+        let place = file.and_then(|file| file.name.rsplit('/').next()).map(|file| format!("{file}:{}", at.line));
+        self.say(format_args!("    {:<18} {text}", place.unwrap_or_default()));
     }
 
     fn passes_filter(&self, program: &Program, fields: &Arena<FieldId, Bits>) -> bool {

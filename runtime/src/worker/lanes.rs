@@ -42,6 +42,7 @@ const NO_LANE: u16 = u16::MAX;
 pub(crate) struct Lanes {
     pub all: Vec<Lane>,
     by_port: Box<[u16; INDEXED]>,
+    pub(super) receiving: Vec<usize>,
     /// The lanes that have outgoing frames.
     busy: Vec<usize>,
     /// The lanes that have stalled frames or waiting packets.
@@ -50,7 +51,13 @@ pub(crate) struct Lanes {
 
 impl Default for Lanes {
     fn default() -> Self {
-        Self { all: Vec::new(), by_port: Box::new([NO_LANE; INDEXED]), busy: Vec::new(), backlogged: Vec::new() }
+        Self {
+            all: Vec::new(),
+            by_port: Box::new([NO_LANE; INDEXED]),
+            receiving: Vec::new(),
+            busy: Vec::new(),
+            backlogged: Vec::new(),
+        }
     }
 }
 
@@ -148,6 +155,7 @@ impl Lanes {
         for (index, lane) in self.all.iter().enumerate().filter(|(_, lane)| (lane.port as usize) < INDEXED) {
             self.by_port[lane.port as usize] = index as u16;
         }
+        self.receiving = (0..self.all.len()).filter(|&index| !self.all[index].channel.only_sends()).collect();
         self.backlogged = (0..self.all.len()).filter(|&index| self.all[index].is_backlogged()).collect();
     }
 }

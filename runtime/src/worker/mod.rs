@@ -38,7 +38,7 @@ pub(crate) struct Worker {
     jobs: VecDeque<Job>,
     spare: Vec<Packet>,
     strays: Strays,
-    /// The lane that gets the first chance to fill the next batch.
+    /// The receiving lanes take turns to fill a batch first; this one was asked last.
     next_lane: usize,
     /// The ports that were down when last looked at.
     ports_down: Vec<u32>,
@@ -116,10 +116,10 @@ impl Worker {
         if self.number == 0 && !injected.is_empty() {
             injected.try_iter().take(Batch::FRAMES / 2).for_each(|(port, frame)| self.batch.push(port, &frame));
         }
-        let lanes = &mut self.lanes.all;
-        for _ in 0..lanes.len() {
-            self.next_lane = if self.next_lane + 1 < lanes.len() { self.next_lane + 1 } else { 0 };
-            let (lane, before) = (&mut lanes[self.next_lane], self.batch.len());
+        let Lanes { all, receiving, .. } = &mut self.lanes;
+        for _ in 0..receiving.len() {
+            self.next_lane = if self.next_lane + 1 < receiving.len() { self.next_lane + 1 } else { 0 };
+            let (lane, before) = (&mut all[receiving[self.next_lane]], self.batch.len());
             lane.channel.receive(lane.port, &mut self.batch, &mut self.drops);
             let added = self.batch.select(&self.batch.slots()[before..]);
             lane.received.add(added.len() as u64, added.total_length());

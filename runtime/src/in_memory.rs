@@ -1,0 +1,102 @@
+//! Ports without a wire, for measuring the workers themselves.
+
+use crate::{Batch, Channel, DropReason, Drops, Frames, PortError, Switch};
+use crossbeam_channel::Sender;
+use std::collections::BTreeMap;
+use std::hash::BuildHasher;
+use std::os::fd::BorrowedFd;
+use std::time::{Duration, Instant};
+
+/// Ports with numbers below this take whatever is sent to them.
+const SINKS: u32 = 512;
+
+impl Switch {
+    /// Feeds `frames`, each with its port, round and round through the workers until `packets` have arrived, and returns
+    /// how long that took. Each flow goes to one worker, as from a network card. The switch must be stopped and have no
+    /// ports; it is left stopped, with the counts in its [statistics](Self::statistics).
+    pub fn run_in_memory(&self, frames: &[(u32, &[u8])], packets: u64) -> Result<Duration, PortError> {
+        let workers = self.options().workers;
+        let (running, ended) = crossbeam_channel::bounded::<()>(0);
+        let idle = || (0..workers).map(|_| Looped::default()).collect::<Vec<_>>();
+        let mut ports: BTreeMap<u32, Vec<Looped>> = (0..SINKS).map(|port| (port, idle())).collect();
+        for (position, &(port, frame)) in frames.iter().enumerate() {
+            let share = &mut ports.entry(port).or_insert_with(idle)[flow_hash(frame) as usize % workers];
+            share.push(frame);
+            share.left += packets.saturating_sub(position as u64).div_ceil(frames.len() as u64);
+            share.running.get_or_insert_with(|| running.clone());
+        }
+        for (port, shares) in ports {
+            self.add_port(port, "memory", shares.into_iter().map(|share| Box::new(share) as _).collect())?;
+        }
+        drop(running);
+        let start = Instant::now();
+        self.start();
+        _ = ended.recv();
+        self.stop();
+        Ok(start.elapsed())
+    }
+}
+
+#[derive(Default)]
+struct Looped {
+    /// The frames, one after another.
+    bytes: Vec<u8>,
+    lengths: Vec<u32>,
+    /// The next frame, and its first byte.
+    next: (usize, usize),
+    left: u64,
+    /// Dropped once no frame is left.
+    running: Option<Sender<()>>,
+}
+
+impl Looped {
+    fn push(&mut self, frame: &[u8]) {
+        self.bytes.extend(frame);
+        self.lengths.push(frame.len() as u32);
+    }
+}
+
+impl Channel for Looped {
+    fn receive(&mut self, port: u32, batch: &mut Batch, _: &mut Drops) {
+        while self.left > 0 && batch.room() > 0 {
+            let (first, start) = self.next;
+            let count = (batch.room() as u64).min(self.left).min((self.lengths.len() - first) as u64) as usize;
+            let mut bytes = &self.bytes[start..];
+            batch.extend(
+                port,
+                self.lengths[first..first + count].iter().map_while(|&length| bytes.split_off(..length as usize)),
+            );
+            let start = self.bytes.len() - bytes.len();
+            self.next = if first + count == self.lengths.len() { (0, 0) } else { (first + count, start) };
+            self.left -= count as u64;
+        }
+        if self.left == 0 {
+            self.running = None;
+        }
+    }
+
+    fn send(&mut self, frames: Frames<'_>, _: &mut dyn FnMut(usize, DropReason)) -> usize {
+        frames.len()
+    }
+
+    fn waitable(&self) -> Option<BorrowedFd<'_>> {
+        None
+    }
+
+    fn only_sends(&self) -> bool {
+        self.lengths.is_empty()
+    }
+}
+
+/// Of the MAC addresses, and of the IP addresses and the TCP or UDP ports where there are any.
+fn flow_hash(frame: &[u8]) -> u64 {
+    let part = |start: usize, length: usize| frame.get(start..start + length).unwrap_or_default();
+    let ports =
+        |protocol: usize, start: usize| if matches!(part(protocol, 1), [6 | 17]) { part(start, 4) } else { &[] };
+    let flow = match (part(12, 2), part(14, 1)) {
+        ([0x08, 0x00], [first]) => [part(26, 8), ports(23, 14 + 4 * usize::from(first & 15))],
+        ([0x86, 0xdd], _) => [part(22, 32), ports(20, 54)],
+        _ => [&[][..]; 2],
+    };
+    foldhash::quality::FixedState::default().hash_one((part(0, 12), flow))
+}
