@@ -45,8 +45,12 @@ pub struct Args {
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum IoName {
-    /// AF_PACKET
+    /// AF_PACKET, on any interface
     Packet,
+    /// AF_XDP, on interfaces whose senders leave no offloads
+    Xdp,
+    /// io_uring, on TAP devices, which are made if need be
+    Uring,
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
@@ -54,6 +58,8 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     (options.id, options.pcap) = (args.server.device_id, args.pcap);
     options.io = match args.io {
         IoName::Packet => Io::Packet,
+        IoName::Xdp => Io::Xdp,
+        IoName::Uring => Io::Uring,
     };
     let device = Arc::new(Device::new(args.engine.switch()?, options));
     args.log.trace().into_iter().for_each(|trace| device.switch().set_trace(Some(trace)));

@@ -1,6 +1,7 @@
 """Routes between two namespaces, over interfaces as the kernel makes them."""
 
 import json
+import shlex
 import struct
 import subprocess
 import sys
@@ -15,16 +16,44 @@ def on(host, command, **options):
     return sh(f"ip netns exec h{host} {command}", **options)
 
 
-def plug(n, mtu=1500):
-    sh(f"ip link add port{n} mtu {mtu} type veth peer name eth0 mtu {mtu} netns h{n}")
-    sh(f"sysctl -qw net.ipv6.conf.port{n}.disable_ipv6=1")
-    sh(f"ip link set port{n} up")
-    on(n, "sysctl -qw net.ipv6.conf.eth0.addr_gen_mode=1")
-    commands = f"""link set eth0 address 02:00:00:00:00:0{n} up
-        address add 10.0.{n}.1/24 dev eth0
-        neighbour add 10.0.{n}.254 lladdr 02:00:00:00:00:fe dev eth0
-        route add default via 10.0.{n}.254"""
-    on(n, "ip -batch -", stdin=commands)
+class Wiring:
+    """How the hosts reach a switch with one back end: over veth, or as the kernel's side of TAP devices."""
+
+    def __init__(self, io):
+        self.io = io
+
+    def make_port(self, n, mtu=1500, queues=None):
+        if self.io == "uring":
+            sh(f"ip tuntap add port{n} mode tap {'' if queues == 1 else 'multi_queue'}")
+            sh(f"ip link set port{n} mtu {mtu}")
+        else:
+            sizes = f"mtu {mtu} numrxqueues {queues or 1} numtxqueues {queues or 1}"
+            sh(f"ip link add port{n} {sizes} type veth peer name eth0 {sizes} netns h{n}")
+        if self.io == "xdp":
+            on(n, "ethtool -K eth0 tx off txvlan off")
+        sh(f"sysctl -qw net.ipv6.conf.port{n}.disable_ipv6=1")
+        sh(f"ip link set port{n} up")
+
+    def connect_host(self, n):
+        if self.io == "uring":
+            eventually(lambda: "LOWER_UP" in sh(f"ip link show port{n}"), "the switch to open the device")
+            sh(f"ip link set port{n} netns h{n} name eth0")
+        on(n, "sysctl -qw net.ipv6.conf.eth0.addr_gen_mode=1")
+        commands = f"""link set eth0 address 02:00:00:00:00:0{n} up
+            address add 10.0.{n}.1/24 dev eth0"""
+        on(n, "ip -batch -", stdin=commands)
+        self.add_gateway(n)
+
+    def add_gateway(self, n):
+        commands = f"""neighbour replace 10.0.{n}.254 lladdr 02:00:00:00:00:fe dev eth0
+            route replace default via 10.0.{n}.254"""
+        on(n, "ip -batch -", stdin=commands)
+
+    def link(self, verb, n, settings=""):
+        """Runs `ip link` on the device that the switch has open."""
+        if self.io == "uring":
+            return on(n, f"ip link {verb} eth0 {settings}")
+        return sh(f"ip link {verb} port{n} {settings}")
 
 
 def reachable(size=56):
@@ -51,28 +80,40 @@ def exchange(send, receive):
         return receiver.stdout.read().strip()
 
 
-@pytest.fixture
-def router(start, tmp_path):
-    def router(flags="", mtu=1500):
-        for n in 1, 2:
-            sh(f"ip netns add h{n}")
-            plug(n, mtu)
-        (tmp_path / "routes.txt").write_text(ROUTES)
-        sh(f"p4switch compile {HERE}/router.p4 -o {tmp_path}/prog.bin")
-        ports = "--iface 1@port1 --iface 2@port2"
-        switch = start(f"p4switch {ports} {flags} --entries {tmp_path}/routes.txt {tmp_path}/prog.bin")
-        eventually(reachable, "a ping")
-        return switch
+def only(*back_ends):
+    return pytest.mark.parametrize("wiring", back_ends, indirect=True)
 
-    yield router
+
+@pytest.fixture(params=["packet", "xdp", "uring"])
+def wiring(request):
+    for n in 1, 2:
+        sh(f"ip netns add h{n}")
+    yield Wiring(request.param)
     for n in 1, 2:
         sh(f"ip link delete port{n}", check=False)
         sh(f"ip netns delete h{n}", check=False)
 
 
-@pytest.mark.parametrize("flags", ["", "--threads 2", "--engine interp"])
-def test_ping_and_tcp_are_routed_as_wire_frames(router, flags):
-    switch = router(f"--json {flags}")
+@pytest.fixture
+def router(wiring, start, tmp_path):
+    def router(flags="", **ports):
+        for n in 1, 2:
+            wiring.make_port(n, **ports)
+        (tmp_path / "routes.txt").write_text(ROUTES)
+        sh(f"p4switch compile {HERE}/router.p4 -o {tmp_path}/prog.bin")
+        flags += f" --io {wiring.io} --iface 1@port1 --iface 2@port2"
+        switch = start(f"p4switch {flags} --entries {tmp_path}/routes.txt {tmp_path}/prog.bin")
+        for n in 1, 2:
+            wiring.connect_host(n)
+        eventually(reachable, "a ping")
+        return switch
+
+    return router
+
+
+@pytest.mark.parametrize("flags, queues", [("", None), ("--engine interp", None), ("--threads 2", 1), ("--threads 2", 3)])
+def test_ping_and_tcp_are_routed_as_wire_frames(router, flags, queues):
+    switch = router(f"--json {flags}", queues=queues)
     pings = on(1, "ping -c 5 -i 0.01 10.0.2.1")
     assert pings.count("ttl=63") == 5 and "DUP" not in pings
     assert transfer("10.0.2.1", "-n 4M -P 4")["bytes"] > 1_000_000
@@ -81,6 +122,22 @@ def test_ping_and_tcp_are_routed_as_wire_frames(router, flags):
     received, sent = (sum(port[way]["packets"] for port in report["ports"]) for way in ("received", "sent"))
     report["drops"].pop("receive_overrun", 0)
     assert received == sent + sum(report["drops"].values())
+
+
+@pytest.mark.parametrize("queues", [1, 3])
+def test_each_flow_keeps_its_order_with_two_workers(router, queues):
+    router("--threads 2", queues=queues)
+    send = """flows = [socket(type=SOCK_DGRAM) for _ in range(8)]
+for number in range(200):
+    for flow in flows: flow.sendto(bytes([number]), ('10.0.2.1', 7))
+    if number % 4 == 3:
+        for flow in flows: flow.recv(1)"""
+    receive = """s = socket(type=SOCK_DGRAM); s.bind(('', 7)); print('ready'); seen = {}
+for _ in range(1600):
+    data, flow = s.recvfrom(1); seen.setdefault(flow, []).append(data[0])
+    if len(seen[flow]) % 4 == 0: s.sendto(data, flow)
+print([numbers == list(range(200)) for numbers in seen.values()])"""
+    assert exchange(send, receive) == str([True] * 8)
 
 
 def test_tcp_over_ipv6_and_through_a_tunnel(router):
@@ -112,10 +169,10 @@ def test_vlan_tags_survive_and_ports_are_recorded(router, tmp_path):
     assert record not in (tmp_path / "port2_in.pcap").read_bytes()
 
 
-def test_jumbo_frames_pass_and_those_over_the_mtu_are_counted_and_logged_once(router):
+def test_jumbo_frames_pass_and_those_over_the_mtu_are_counted_and_logged_once(wiring, router):
     switch = router(mtu=9000)
     assert reachable(8972) and switch.register("longest") == 9014
-    sh("ip link set port2 mtu 1500")
+    wiring.link("set", 2, "mtu 1500")
     switch.drops()
     assert not reachable(1473) and not reachable(8000) and reachable(1472)
     assert switch.drops()["too_long"] == 2
@@ -123,23 +180,38 @@ def test_jumbo_frames_pass_and_those_over_the_mtu_are_counted_and_logged_once(ro
 
 
 @pytest.mark.parametrize("flags", ["", "--threads 2"])
-def test_a_link_may_go_down_and_be_made_again(router, flags):
+def test_a_link_may_go_down_and_be_made_again(wiring, router, flags):
     switch = router(flags)
-    sh("ip link set port2 down")
+    wiring.link("set", 2, "down")
     assert "DOWN" in switch.ctl("show_ports")
     assert not reachable() and switch.drops()["link_down"] >= 1
-    sh("ip link set port2 up")
+    wiring.link("set", 2, "up")
+    wiring.add_gateway(2)
     eventually(reachable, "the link to come back")
-    sh("ip link delete port2")
+    wiring.link("delete", 2)
     assert not reachable()
-    plug(2)
+    wiring.make_port(2)
+    wiring.connect_host(2)
     eventually(reachable, "the new link")
     switch.ctl("port_remove 2")
     assert not reachable()
+    wiring.link("delete", 2)
+    wiring.make_port(2)
     switch.ctl("port_add port2 2")
+    wiring.connect_host(2)
     eventually(reachable, "the new port")
 
 
+@only("packet", "xdp")
+def test_a_switch_that_was_killed_can_be_started_again_at_once(router, start):
+    killed = router().process
+    killed.kill()
+    killed.wait()
+    start(shlex.join(killed.args))
+    eventually(reachable, "the new switch")
+
+
+@only("packet")
 def test_a_shaped_link_builds_the_queue_in_the_switch(router):
     switch = router()
     sh("tc qdisc add dev port2 root handle 1: htb default 1")
@@ -184,3 +256,37 @@ def test_faults_say_what_to_do():
     assert unknown.returncode == 1 and "no interface `nothing`; there are lo" in unknown.stderr
     unprivileged = sh("setpriv --bounding-set -net_raw --inh-caps -net_raw p4switch -i lo", check=False)
     assert unprivileged.returncode == 1 and "setcap cap_net_raw+ep" in unprivileged.stderr
+
+
+@pytest.mark.parametrize(
+    "command, advice",
+    [
+        ("p4switch --io xdp -i lo", "use `--io packet`"),
+        ("p4switch --io uring -i lo", "is for TAP devices"),
+        ("p4switch --io uring -i a-name-that-is-far-too-long", "1 to 15 characters"),
+        ("setpriv --bounding-set -bpf,-sys_admin,-net_admin p4switch --io xdp -i port1", "cap_net_admin,cap_bpf"),
+        ("setpriv --bounding-set -ipc_lock prlimit --memlock=0 p4switch --io xdp -i port1", "ulimit -l"),
+        ("setpriv --bounding-set -net_admin p4switch --io uring -i new", "setcap cap_net_admin+ep"),
+    ],
+)
+@only("packet")
+def test_a_back_end_that_is_refused_says_why(wiring, command, advice):
+    wiring.make_port(1)
+    refused = sh(command, check=False)
+    assert refused.returncode == 1 and advice in refused.stderr
+
+
+@only("xdp", "uring")
+def test_a_device_that_another_switch_has_is_refused(wiring, start):
+    wiring.make_port(1, queues=1)
+    start(f"p4switch --io {wiring.io} -i port1")
+    refused = sh(f"p4switch --io {wiring.io} -i port1", check=False)
+    advice = {"xdp": "already has an XDP program", "uring": "another process has it open"}[wiring.io]
+    assert refused.returncode == 1 and advice in refused.stderr
+
+
+def test_a_tap_device_is_made_and_goes_with_the_switch(start):
+    switch = start("p4switch --io uring --threads 2 -i made")
+    assert "tun type tap" in sh("ip -details link show made")
+    switch.stop()
+    assert sh("ip link show made", check=False).returncode == 1

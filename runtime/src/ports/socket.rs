@@ -23,7 +23,8 @@ macro_rules! plain {
         unsafe impl Plain for $type {}
     )*};
 }
-plain!(c_int, u32, libc::ifreq, libc::sockaddr_ll, libc::tpacket_stats);
+plain!(c_int, u32, u64, libc::ifreq, libc::sockaddr_ll, libc::tpacket_stats);
+plain!(libc::sockaddr_xdp, libc::xdp_desc, libc::xdp_mmap_offsets, libc::xdp_statistics, libc::xdp_umem_reg);
 
 #[derive(Debug)]
 pub(super) struct Socket(OwnedFd);
@@ -84,28 +85,41 @@ impl Socket {
         checked(len).map(isize::cast_unsigned)
     }
 
-    /// Asks one of the `SIOCGIF` questions, or ethtool's, about an interface, and returns the bytes of the answer.
-    pub fn ask(&self, question: Question, interface: &str) -> io::Result<[u8; 16]> {
-        let mut request = libc::ifreq::zeroed();
-        if interface.len() >= request.ifr_name.len() || interface.contains('\0') {
-            return Err(io::Error::from_raw_os_error(libc::ENODEV));
-        }
-        request.ifr_name.iter_mut().zip(interface.bytes()).for_each(|(to, from)| *to = from as libc::c_char);
-        // The layout of `ethtool_drvinfo`: the command, then the driver's name.
-        let mut driver_info = [0u8; 196];
-        if question == Question::Driver {
-            const ETHTOOL_GDRVINFO: u32 = 3;
-            driver_info[..4].copy_from_slice(&ETHTOOL_GDRVINFO.to_ne_bytes());
-            request.ifr_ifru.ifru_data = driver_info.as_mut_ptr().cast();
-        }
-        // SAFETY: each of these requests writes only within `request` and `driver_info`.
-        checked(unsafe { libc::ioctl(self.0.as_raw_fd(), question as _, &raw mut request) })?;
-        Ok(match question {
-            Question::Driver => std::array::from_fn(|at| driver_info[4 + at]),
-            // SAFETY: the union is at least 16 bytes long, and all of them are initialised.
-            _ => unsafe { (&raw const request.ifr_ifru).cast::<[u8; 16]>().read() },
-        })
+    /// A link that goes down leaves an error on the socket, which wakes `poll` until it is read.
+    pub fn clear_error(&self) {
+        let _ = self.get::<c_int>(libc::SOL_SOCKET, libc::SO_ERROR);
     }
+
+    /// Asks one of the `SIOCGIF` questions about an interface, and returns the bytes of the answer.
+    pub fn ask(&self, question: Question, interface: &str) -> io::Result<[u8; 16]> {
+        let mut request = naming(interface)?;
+        // SAFETY: each of these requests writes only within `request`.
+        checked(unsafe { libc::ioctl(self.0.as_raw_fd(), question as _, &raw mut request) })?;
+        // SAFETY: the union is at least 16 bytes long, and all of them are initialised.
+        Ok(unsafe { (&raw const request.ifr_ifru).cast::<[u8; 16]>().read() })
+    }
+
+    /// Asks the interface's driver, and returns the words of the answer that follow the command.
+    pub fn ask_driver(&self, question: DriverQuestion, interface: &str) -> io::Result<[u32; 8]> {
+        let mut request = naming(interface)?;
+        // As large as `ethtool_drvinfo`, the longer of the answers.
+        let mut answer = [0u32; 49];
+        answer[0] = question as u32;
+        request.ifr_ifru.ifru_data = answer.as_mut_ptr().cast();
+        // SAFETY: each of these requests writes only within `request` and `answer`.
+        checked(unsafe { libc::ioctl(self.0.as_raw_fd(), libc::SIOCETHTOOL as _, &raw mut request) })?;
+        Ok(std::array::from_fn(|word| answer[1 + word]))
+    }
+}
+
+/// A request about `interface` that is otherwise blank.
+pub(super) fn naming(interface: &str) -> io::Result<libc::ifreq> {
+    let mut request = libc::ifreq::zeroed();
+    if interface.len() >= request.ifr_name.len() || interface.contains('\0') {
+        return Err(io::Error::from_raw_os_error(libc::ENODEV));
+    }
+    request.ifr_name.iter_mut().zip(interface.bytes()).for_each(|(to, from)| *to = from as libc::c_char);
+    Ok(request)
 }
 
 impl AsFd for Socket {
@@ -120,9 +134,17 @@ pub(super) enum Question {
     Flags = libc::SIOCGIFFLAGS as isize,
     Mtu = libc::SIOCGIFMTU as isize,
     HardwareAddress = libc::SIOCGIFHWADDR as isize,
-    Driver = libc::SIOCETHTOOL as isize,
 }
 
-fn checked<T: Default + PartialOrd>(result: T) -> io::Result<T> {
+/// The commands of ethtool that we use.
+#[derive(Clone, Copy)]
+pub(super) enum DriverQuestion {
+    /// `ethtool_drvinfo`, which starts with the driver's name.
+    Name = 0x03,
+    /// `ethtool_channels`: the most of each kind, then how many there are that receive, send, do other things, and do both.
+    Channels = 0x3c,
+}
+
+pub(super) fn checked<T: Default + PartialOrd>(result: T) -> io::Result<T> {
     if result < T::default() { Err(io::Error::last_os_error()) } else { Ok(result) }
 }

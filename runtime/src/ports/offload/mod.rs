@@ -1,13 +1,15 @@
 //! Does in software what the sender left to a network card, so that programs see the frames a wire would carry.
 
 mod checksum;
+mod intake;
 mod layers;
 mod segment;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use checksum::finish_checksum;
-pub(crate) use segment::Segmenter;
+use checksum::finish_checksum;
+pub(crate) use intake::{Cutting, take_in};
+use segment::Segmenter;
 
 /// The length of the virtio header that the kernel puts in front of each frame.
 pub(crate) const VIRTIO_HEADER: usize = 10;

@@ -1,9 +1,7 @@
 //! Turns what arrives in the ring into the frames that a wire would carry.
 
-use std::ops::Range;
-
 use super::ring::{Extent, ReceiveRing};
-use crate::ports::offload::{Malformed, Offload, Segmenter, VIRTIO_HEADER, VlanTag, finish_checksum};
+use crate::ports::offload::{Cutting, Offload, VIRTIO_HEADER, VlanTag, take_in};
 use crate::ports::socket::Socket;
 use crate::{Batch, DropReason, Drops};
 
@@ -15,14 +13,8 @@ pub(super) struct Receiver {
     /// A frame that is too large for a slot, or that must outlive its slot, after its virtio header. Pages that no
     /// frame has reached take no memory.
     large: Vec<u8>,
-    cutting: Option<Cutting>,
-}
-
-/// A frame in `large` whose segments did not all fit in the last batch.
-struct Cutting {
-    segmenter: Segmenter,
-    frame: Range<usize>,
-    tag: Option<VlanTag>,
+    /// The frame in `large` and its length, while some of its segments are still to come.
+    cutting: Option<(Cutting, usize)>,
 }
 
 impl Receiver {
@@ -44,9 +36,13 @@ impl Receiver {
     pub fn receive(&mut self, port: u32, batch: &mut Batch, drops: &mut Drops) {
         // Bounded, so that a flood of frames that are dropped here cannot hold the worker.
         for _ in 0..4 * Batch::FRAMES {
-            let outcome = match self.cutting {
-                _ if batch.room() == 0 => return,
-                Some(_) => self.cut(port, batch).map_err(DropReason::from),
+            if batch.room() == 0 {
+                return;
+            }
+            let outcome = match self.cutting.take() {
+                Some((cutting, length)) => cutting
+                    .go_on(&self.large[VIRTIO_HEADER..][..length], port, batch)
+                    .map(|left| self.cutting = left.zip(Some(length))),
                 None => match self.take(port, batch) {
                     Some(outcome) => outcome,
                     None => return,
@@ -71,7 +67,9 @@ impl Receiver {
             }
             _ if arrival.outgoing => Ok(()),
             Extent::Lost => Err(DropReason::ReceiveOverrun),
-            Extent::Whole if offload.segment_size.is_none() => push(arrival.frame, offload, tag, port, batch),
+            Extent::Whole if offload.segment_size.is_none() => {
+                take_in(arrival.frame, offload, tag, port, batch).map(drop)
+            }
             Extent::Whole => {
                 let length = arrival.frame.len();
                 allocated(&mut self.large)[VIRTIO_HEADER..][..length].copy_from_slice(arrival.frame);
@@ -102,25 +100,8 @@ impl Receiver {
         port: u32,
         batch: &mut Batch,
     ) -> Result<(), DropReason> {
-        let frame = VIRTIO_HEADER..VIRTIO_HEADER + length;
-        let Some(size) = offload.segment_size else { return push(&self.large[frame], offload, tag, port, batch) };
-        let segmenter = Segmenter::new(&self.large[frame.clone()], offload.checksum, size)?;
-        if segmenter.next_len() > Some(Batch::LONGEST_FRAME - VlanTag::LEN) {
-            return Err(DropReason::TooLong);
-        }
-        self.cutting = Some(Cutting { segmenter, frame, tag });
+        self.cutting = take_in(&self.large[VIRTIO_HEADER..][..length], offload, tag, port, batch)?.zip(Some(length));
         Ok(())
-    }
-
-    /// Adds the next segment.
-    fn cut(&mut self, port: u32, batch: &mut Batch) -> Result<(), Malformed> {
-        let Some(Cutting { segmenter, frame, tag }) = &mut self.cutting else { return Ok(()) };
-        let (frame, length) = (&self.large[frame.clone()], segmenter.next_len().unwrap_or(0));
-        let outcome = push_with(length, *tag, port, batch, |segment| segmenter.write_next(frame, segment));
-        if outcome.is_err() || segmenter.next_len().is_none() {
-            self.cutting = None;
-        }
-        outcome
     }
 }
 
@@ -129,39 +110,4 @@ fn allocated(large: &mut Vec<u8>) -> &mut [u8] {
         *large = vec![0; VIRTIO_HEADER + LARGEST_OFFLOAD];
     }
     large
-}
-
-#[inline]
-fn push(frame: &[u8], offload: Offload, tag: Option<VlanTag>, port: u32, batch: &mut Batch) -> Result<(), DropReason> {
-    if frame.len() > Batch::LONGEST_FRAME - VlanTag::LEN {
-        return Err(DropReason::TooLong);
-    }
-    if offload.checksum.is_none() && tag.is_none() {
-        batch.push(port, frame);
-        return Ok(());
-    }
-    Ok(push_with(frame.len(), tag, port, batch, |copy| {
-        copy.copy_from_slice(frame);
-        offload.checksum.map_or(Ok(()), |partial| finish_checksum(copy, partial))
-    })?)
-}
-
-/// Adds the frame of `length` bytes that `fill` writes, and puts its tag back.
-fn push_with(
-    length: usize,
-    tag: Option<VlanTag>,
-    port: u32,
-    batch: &mut Batch,
-    fill: impl FnOnce(&mut [u8]) -> Result<(), Malformed>,
-) -> Result<(), Malformed> {
-    let gap = if tag.is_some() { VlanTag::LEN } else { 0 };
-    let buffer = batch.push_blank(port, gap + length);
-    let outcome = fill(&mut buffer[gap..]).and_then(|()| tag.map_or(Ok(()), |tag| tag.restore(buffer)));
-    outcome.inspect_err(|_| batch.pop())
-}
-
-impl From<Malformed> for DropReason {
-    fn from(_: Malformed) -> Self {
-        Self::BadOffload
-    }
 }

@@ -2,10 +2,10 @@
 #![allow(unsafe_code)]
 
 use std::io;
-use std::os::fd::{AsFd, AsRawFd};
-use std::ptr::{self, NonNull};
+use std::os::fd::AsFd;
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use crate::ports::mapping::Mapping;
 use crate::ports::offload::{VIRTIO_HEADER, VlanTag};
 use crate::ports::socket::Socket;
 
@@ -17,19 +17,16 @@ const BLOCK: usize = 64 * 1024;
 const SEND_OFFSET: usize = libc::TPACKET2_HDRLEN - size_of::<libc::sockaddr_ll>();
 
 struct Ring {
+    memory: Mapping,
     socket: Socket,
-    memory: NonNull<u8>,
     /// A power of two.
     slots: usize,
     /// The position of the slot that the kernel and we deal with next.
     head: usize,
 }
 
-// SAFETY: the mapping belongs to the ring alone, and to no thread in particular.
-unsafe impl Send for Ring {}
-
 impl Ring {
-    /// Takes an RCU grace period, some 10 ms.
+    /// `socket` puts a virtio header before each frame. Takes an RCU grace period, some 10 ms.
     fn new(socket: Socket, direction: libc::c_int, slots: usize) -> io::Result<Self> {
         let slots = slots.next_power_of_two().max(BLOCK / SLOT);
         let request = libc::tpacket_req {
@@ -39,30 +36,19 @@ impl Ring {
             tp_frame_nr: slots as u32,
         };
         socket.set(libc::SOL_PACKET, libc::PACKET_VERSION, libc::tpacket_versions::TPACKET_V2 as libc::c_int)?;
-        socket.set(libc::SOL_PACKET, libc::PACKET_VNET_HDR, 1)?;
+
         socket.set(libc::SOL_PACKET, direction, request)?;
-        let (access, fd) = (libc::PROT_READ | libc::PROT_WRITE, socket.as_fd().as_raw_fd());
-        // SAFETY: a new mapping, at an address that the kernel picks.
-        let memory = unsafe { libc::mmap(ptr::null_mut(), slots * SLOT, access, libc::MAP_SHARED, fd, 0) };
-        let memory = NonNull::new(memory.cast()).filter(|_| memory != libc::MAP_FAILED);
-        Ok(Self { memory: memory.ok_or_else(io::Error::last_os_error)?, socket, slots, head: 0 })
+        Ok(Self { memory: Mapping::of(socket.as_fd(), 0, slots * SLOT)?, socket, slots, head: 0 })
     }
 
     /// The slot that is `ahead` places after the head.
     fn slot(&self, ahead: usize) -> *mut u8 {
-        self.memory.as_ptr().wrapping_add((self.head.wrapping_add(ahead) & (self.slots - 1)) * SLOT)
+        self.memory.at((self.head.wrapping_add(ahead) & (self.slots - 1)) * SLOT, SLOT)
     }
 
     fn status(&self, ahead: usize) -> &AtomicU32 {
         // SAFETY: each slot starts with its aligned status word, which is only ever accessed whole.
         unsafe { AtomicU32::from_ptr(self.slot(ahead).cast()) }
-    }
-}
-
-impl Drop for Ring {
-    fn drop(&mut self) {
-        // SAFETY: this is the mapping made in `new`, and no borrow of it outlives `self`.
-        unsafe { libc::munmap(self.memory.as_ptr().cast(), self.slots * SLOT) };
     }
 }
 

@@ -3,20 +3,19 @@
 use std::io;
 
 use super::ring::SendRing;
-use crate::ports::offload::{VIRTIO_HEADER, VlanTag};
+use crate::ports::link::refusal;
+use crate::ports::offload::VIRTIO_HEADER;
 use crate::ports::socket::Socket;
 use crate::{DropReason, Frames};
 
-const ETHERNET_HEADER: usize = 14;
-
-pub(super) struct Sender {
+pub(in crate::ports) struct Sender {
     ring: SendRing,
     /// A frame too large for a slot, after an empty virtio header.
     large: Vec<u8>,
 }
 
 impl Sender {
-    pub fn new(ring: SendRing) -> Self {
+    pub(super) fn new(ring: SendRing) -> Self {
         Self { ring, large: vec![0; VIRTIO_HEADER] }
     }
 
@@ -68,16 +67,5 @@ impl Sender {
         self.large.extend_from_slice(frame);
         let outcome = plain.send(&self.large);
         (outcome.is_ok().into(), outcome)
-    }
-}
-
-/// The kernel leaves the MTU to us when frames come with a virtio header.
-#[inline]
-fn refusal(frame: &[u8], mtu: usize) -> Option<DropReason> {
-    let tagged = || matches!(frame[12..14], [0x81, 0x00] | [0x88, 0xa8]);
-    match frame.len().checked_sub(ETHERNET_HEADER) {
-        None => Some(DropReason::TooShort),
-        Some(length) if length <= mtu || (length <= mtu + VlanTag::LEN && tagged()) => None,
-        Some(_) => Some(DropReason::TooLong),
     }
 }

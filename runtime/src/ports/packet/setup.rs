@@ -1,21 +1,20 @@
 //! Makes the sockets of a port.
 
 use std::io;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use libc::{SOL_PACKET, SOL_SOCKET, c_int};
 use parking_lot::Mutex;
 
+use super::Sockets;
 use super::receive::Receiver;
 use super::ring::{ReceiveRing, SendRing};
 use super::send::Sender;
 use crate::Batch;
+use crate::ports::Share;
 use crate::ports::interface::{Interface, Kind};
+use crate::ports::link::Backend;
 use crate::ports::socket::{Plain, Socket};
 
-/// The receive slots of all rings together, 16 MB, unless that leaves a ring with less than a batch.
-const ALL_SLOTS: usize = 8192;
-const MOST_SLOTS: usize = 512;
 /// The limit on large frames that wait outside the ring. It takes memory only while they do.
 const LARGE_FRAME_BYTES: c_int = 4 << 20;
 /// A veth takes a frame at once unless it is shaped. Then the frames in its qdisc count against this small buffer,
@@ -23,57 +22,30 @@ const LARGE_FRAME_BYTES: c_int = 4 << 20;
 const VETH_SEND_BYTES: c_int = 4096;
 
 /// What the channels of one port share.
-pub(super) struct Port {
-    pub name: String,
-    workers: usize,
-    slots: usize,
+pub(in crate::ports) struct Port {
+    share: Share,
     /// The interface's index, and the id of the group that spreads its flows over the workers.
     fanout: Mutex<Option<(i32, u32)>>,
-    warned: AtomicBool,
 }
 
-/// One worker's sockets. Sending has its own, since a socket with a send ring cannot send what a slot cannot hold.
-pub(super) struct Sockets {
-    pub receiver: Receiver,
-    pub sender: Sender,
+impl Backend for Port {
+    type End = Sockets;
+
+    fn connect(&self, _name: &str, interface: Interface, _worker: usize) -> io::Result<Sockets> {
+        let (receiving, slots) = (promiscuous_socket(interface)?, self.share.slots(self.share.workers));
+        let (ring, sender) = std::thread::scope(|scope| {
+            let sender = scope.spawn(|| open_sender(interface, (slots / 4).max(Batch::FRAMES)));
+            (ReceiveRing::new(receiving, slots), sender.join())
+        });
+        let (ring, sender) = (ring?, sender.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?);
+        self.listen(ring.socket(), interface)?;
+        Ok(Sockets { receiver: Receiver::new(ring), sender })
+    }
 }
 
 impl Port {
-    pub fn new(name: &str, workers: usize, ports: usize) -> Self {
-        let share = (ALL_SLOTS / (workers * ports).max(1)).clamp(Batch::FRAMES, MOST_SLOTS);
-        let slots = 1 << share.ilog2();
-        Self { name: name.into(), workers, slots, fanout: Mutex::new(None), warned: AtomicBool::new(false) }
-    }
-
-    pub fn connect(&self, interface: Interface) -> io::Result<Sockets> {
-        // Protocol 0 takes in nothing, until a socket is bound to another.
-        let socket = || Socket::new(libc::AF_PACKET, libc::SOCK_RAW, 0);
-        let (receiving, sending) = (socket()?, socket()?);
-        for socket in [&receiving, &sending] {
-            match interface.kind {
-                Kind::Veth => socket.set(SOL_SOCKET, libc::SO_SNDBUF, VETH_SEND_BYTES)?,
-                Kind::Loopback => socket.set(SOL_SOCKET, libc::SO_MARK, std::process::id())?,
-                _ => {}
-            }
-        }
-        let (receive_ring, send_ring) = std::thread::scope(|scope| {
-            let send_ring = scope.spawn(|| SendRing::new(sending, (self.slots / 4).max(Batch::FRAMES)));
-            (ReceiveRing::new(receiving, self.slots), send_ring.join())
-        });
-        let (receive_ring, send_ring) =
-            (receive_ring?, send_ring.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?);
-        send_ring.socket().bind(address(interface, 0))?;
-        self.listen(receive_ring.socket(), interface)?;
-        Ok(Sockets { receiver: Receiver::new(receive_ring), sender: Sender::new(send_ring) })
-    }
-
-    pub fn warn_of_long_frame(&self, length: usize, mtu: usize) {
-        if !self.warned.swap(true, Ordering::Relaxed) {
-            let name = &self.name;
-            tracing::warn!(
-                "dropped a frame of {length} bytes: the MTU of {name} is {mtu}; further ones are only counted"
-            );
-        }
+    pub fn new(share: Share) -> Self {
+        Self { share, fanout: Mutex::new(None) }
     }
 
     fn listen(&self, socket: &Socket, interface: Interface) -> io::Result<()> {
@@ -83,13 +55,10 @@ impl Port {
         buffer(libc::SO_RCVBUFFORCE).or_else(|_| buffer(libc::SO_RCVBUF))?;
         // Only saves work: the receiver skips outgoing frames on kernels that lack this.
         let _ = socket.set(SOL_PACKET, libc::PACKET_IGNORE_OUTGOING, 1);
-        let mr_type = libc::PACKET_MR_PROMISC as u16;
-        let promiscuous = libc::packet_mreq { mr_ifindex: interface.index, mr_type, mr_alen: 0, mr_address: [0; 8] };
-        socket.set(SOL_PACKET, libc::PACKET_ADD_MEMBERSHIP, promiscuous)?;
         // Between binding and joining, a socket would get its own copy of frames that the group gets too.
         socket.set_filter(&[instruction(libc::BPF_RET, 0, 0)])?;
         socket.bind(address(interface, libc::ETH_P_ALL))?;
-        if self.workers > 1 {
+        if self.share.workers > 1 {
             self.join_fanout(socket, interface)?;
         }
         match interface.kind {
@@ -115,16 +84,37 @@ impl Port {
     }
 }
 
-impl Sockets {
-    /// An interface that leaves the namespace may come back with its old index, but its sockets stay unbound.
-    pub fn are_on(&self, interface: Interface) -> bool {
-        self.receiver.socket().address().is_ok_and(|address| address.sll_ifindex == interface.index)
-    }
+pub(in crate::ports) fn open_sender(interface: Interface, slots: usize) -> io::Result<Sender> {
+    SendRing::new(bound_socket(interface)?, slots).map(Sender::new)
+}
 
-    /// A link that goes down leaves an error on the socket, which wakes `poll` until it is read.
-    pub fn clear_errors(&self) {
-        let _ = self.receiver.socket().get::<c_int>(SOL_SOCKET, libc::SO_ERROR);
+/// A socket that can send, and that makes the interface take in frames for any address.
+pub(in crate::ports) fn promiscuous_socket(interface: Interface) -> io::Result<Socket> {
+    let socket = bound_socket(interface)?;
+    let mr_type = libc::PACKET_MR_PROMISC as u16;
+    let promiscuous = libc::packet_mreq { mr_ifindex: interface.index, mr_type, mr_alen: 0, mr_address: [0; 8] };
+    socket.set(SOL_PACKET, libc::PACKET_ADD_MEMBERSHIP, promiscuous)?;
+    Ok(socket)
+}
+
+/// It takes in nothing until it is bound to a protocol.
+fn bound_socket(interface: Interface) -> io::Result<Socket> {
+    let socket = Socket::new(libc::AF_PACKET, libc::SOCK_RAW, 0)?;
+    match interface.kind {
+        Kind::Veth => socket.set(SOL_SOCKET, libc::SO_SNDBUF, VETH_SEND_BYTES)?,
+        Kind::Loopback => socket.set(SOL_SOCKET, libc::SO_MARK, std::process::id())?,
+        _ => {}
     }
+    socket.set(SOL_PACKET, libc::PACKET_VNET_HDR, 1)?;
+    socket.bind(address(interface, 0))?;
+    Ok(socket)
+}
+
+/// The interface called `name`, if `socket` is on it. One that leaves the namespace may come back with its old index,
+/// but its sockets stay unbound.
+pub(in crate::ports) fn bound_interface(socket: &Socket, name: &str) -> io::Result<Option<Interface>> {
+    let bound = socket.address()?.sll_ifindex;
+    Ok(Interface::find(name)?.filter(|interface| interface.index == bound))
 }
 
 fn address(interface: Interface, protocol: c_int) -> libc::sockaddr_ll {
