@@ -133,10 +133,6 @@ impl SendRing {
         Ok(Self { ring: Ring::new(socket, libc::PACKET_TX_RING, slots)?, staged: 0 })
     }
 
-    pub fn socket(&self) -> &Socket {
-        &self.ring.socket
-    }
-
     /// Copies a frame of at most `MAX_FRAME` bytes into the ring. Returns false if no slot is free.
     #[inline]
     pub fn stage(&mut self, frame: &[u8]) -> bool {
