@@ -1,0 +1,100 @@
+//! Seeded random programs and packets. The JIT must send what the interpreter sends, and both must compute what the
+//! compiler's constant evaluator does.
+//!
+//! `P4SWITCH_SEEDS=500` runs more seeds, and `P4SWITCH_SEEDS=37..38` runs one. A failure keeps its files, and says where.
+
+mod arithmetic;
+mod control;
+mod expression;
+mod parser;
+mod program;
+mod table;
+mod value;
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::ops::Range;
+use std::path::Path;
+use std::process::Command;
+use std::time::Duration;
+
+use pcap_file::pcap::{PcapPacket, PcapReader, PcapWriter};
+use tempfile::TempDir;
+
+const QUICK_SEEDS: Range<u64> = 0..8;
+
+/// The packets in each port's capture.
+type Sent = BTreeMap<String, Vec<Vec<u8>>>;
+
+#[test]
+fn the_jit_sends_what_the_interpreter_sends() {
+    let mut distinct_packets = 0;
+    for_each_seed(|seed, folder| {
+        let (program, packets) = program::generate(seed);
+        save(folder, &program, &packets);
+        let (expected, sent) = (replay(folder, "interp")?, replay(folder, "jit")?);
+        distinct_packets += expected.values().flatten().collect::<std::collections::BTreeSet<_>>().len();
+        match expected.keys().chain(sent.keys()).find(|port| expected.get(*port) != sent.get(*port)) {
+            Some(port) => Err(format!("the engines differ in {port}")),
+            None => Ok(()),
+        }
+    });
+    assert!(distinct_packets > seeds().count(), "the programs sent next to nothing, so nothing was compared");
+}
+
+#[test]
+fn both_engines_compute_what_the_constant_evaluator_does() {
+    for_each_seed(|seed, folder| {
+        let (program, packet) = arithmetic::generate(seed);
+        save(folder, &program, &[packet]);
+        for engine in ["interp", "jit"] {
+            let sent: Vec<Vec<u8>> = replay(folder, engine)?.into_values().flatten().collect();
+            let [verdicts] = &sent[..] else { return Err(format!("{engine} sent {} packets", sent.len())) };
+            if let Some(wrong) = (0..arithmetic::EXPRESSIONS).find(|index| verdicts.get(*index) != Some(&1)) {
+                return Err(format!("{engine} computes another value for E{wrong}"));
+            }
+        }
+        Ok(())
+    });
+}
+
+fn seeds() -> Range<u64> {
+    let Ok(given) = std::env::var("P4SWITCH_SEEDS") else { return QUICK_SEEDS };
+    let (first, end) = given.split_once("..").unwrap_or(("0", &given));
+    first.parse().expect("a first seed")..end.parse().expect("a number of seeds")
+}
+
+fn for_each_seed(mut check: impl FnMut(u64, &Path) -> Result<(), String>) {
+    let failure = |seed| {
+        let folder = TempDir::with_prefix("p4switch-generated-").unwrap();
+        let problem = check(seed, folder.path()).err()?;
+        Some(format!("seed {seed}, kept in {}: {problem}", folder.keep().display()))
+    };
+    let failures: Vec<String> = seeds().filter_map(failure).take(10).collect();
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
+}
+
+fn save(folder: &Path, program: &str, packets: &[Vec<u8>]) {
+    std::fs::write(folder.join("program.p4"), program).unwrap();
+    let mut capture = PcapWriter::new(File::create(folder.join("in.pcap")).unwrap()).unwrap();
+    for packet in packets {
+        capture.write_packet(&PcapPacket::new(Duration::ZERO, packet.len() as u32, packet)).unwrap();
+    }
+}
+
+fn replay(folder: &Path, engine: &str) -> Result<Sent, String> {
+    let arguments = ["replay", "program.p4", "--pcap", "0@in.pcap", "-o", engine, "--engine", engine];
+    let run = Command::new(env!("CARGO_BIN_EXE_p4switch")).args(arguments).current_dir(folder).output().unwrap();
+    if !run.status.success() {
+        let said = String::from_utf8_lossy(&run.stderr);
+        let cause = said.find("error").or(said.find("panicked")).map_or(&*said, |start| &said[start..]);
+        return Err(format!("{engine} ended with {}: {cause:.600}", run.status));
+    }
+    let mut sent = Sent::new();
+    for entry in folder.join(engine).read_dir().unwrap().map(Result::unwrap) {
+        let mut capture = PcapReader::new(File::open(entry.path()).unwrap()).unwrap();
+        let packets = std::iter::from_fn(|| Some(capture.next_packet()?.unwrap().data.into_owned()));
+        sent.insert(entry.file_name().into_string().unwrap(), packets.collect());
+    }
+    Ok(sent)
+}
