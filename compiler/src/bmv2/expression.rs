@@ -27,7 +27,9 @@ impl From<Expr> for Term {
 impl<'j> Importer<'j> {
     pub(super) fn number(&mut self, operand: &'j Json) -> Outcome<'j, Number> {
         let term = self.term(operand)?;
-        self.as_number(term, operand)
+        let number = self.as_number(term, operand)?;
+        self.code.charge_bytes(number.bits.width as usize / 8);
+        Ok(number)
     }
 
     pub(super) fn condition(&mut self, operand: &'j Json) -> Outcome<'j, Expr> {

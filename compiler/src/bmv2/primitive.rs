@@ -130,6 +130,7 @@ impl<'j> Importer<'j> {
                 let id = self.constant(list)?;
                 let (digest, values) =
                     self.objects.digests.get(&id).cloned().ok_or_else(|| list.fault("no learn list has this id"))?;
+                self.code.charge(values.len());
                 self.code.body.push(Op::Digest { digest, values });
             }
             op if op.starts_with('_') => self.extern_method(call)?,
@@ -228,7 +229,9 @@ impl<'j> Importer<'j> {
             let number = self.number(operand)?;
             values.push(LogValue { value: number.bits, signed: number.signed });
         }
-        self.code.body.push(Op::Log { text: text.text_of("value")?.into(), values });
+        let text = text.text_of("value")?;
+        self.code.charge_bytes(text.len());
+        self.code.body.push(Op::Log { text: text.into(), values });
         Ok(())
     }
 }

@@ -21,6 +21,8 @@ use p4switch_ir::{Body, BodyBuilder, Expr, FieldId, HeaderId, Op, Position, Prog
 
 /// The most steps that one program may take to write; inlining can multiply a short text without end.
 const WORK_LIMIT: usize = 4_000_000;
+/// About what one step allocates.
+const BYTES_PER_STEP: usize = 64;
 
 /// What a front end says when [`Codegen::charge`] refuses.
 pub(crate) const TOO_LARGE: &str = "the program is too large once its calls are inlined and its structures flattened";
@@ -50,8 +52,14 @@ impl Codegen {
         self.work <= WORK_LIMIT
     }
 
+    /// Counts memory that a name or a constant takes.
+    pub fn charge_bytes(&mut self, bytes: usize) {
+        self.charge(bytes / BYTES_PER_STEP);
+    }
+
     pub fn field(&mut self, name: impl Into<String>, width: u32) -> FieldId {
-        self.work += 1;
+        let name = name.into();
+        self.work += 1 + name.len() / BYTES_PER_STEP;
         self.program.add_field(name, width)
     }
 
@@ -65,7 +73,7 @@ impl Codegen {
 
     /// Assigns `value`, truncated or extended with zeros to fit.
     pub fn set(&mut self, field: FieldId, value: Expr) {
-        self.work += 1;
+        self.work += 1 + value.width as usize / 8 / BYTES_PER_STEP;
         if value.as_field() != Some(field) {
             self.body.assign(field, value.resize(self.width(field), false));
         }

@@ -98,6 +98,8 @@ impl Codegen {
             Place::Choice { index, options } => {
                 let mut values: Vec<Value> = options.iter().map(|option| self.read(option)).collect();
                 values.push(values[0].zeroed());
+                // Each scalar of each option gets a comparison and a choice.
+                self.work += 8 * values.len() * values[0].leaves().len();
                 choose(index, 0, &values)
             }
         }
@@ -136,6 +138,8 @@ impl Codegen {
     /// Writes a value of the place's shape, as if all of it were read before any is written.
     pub fn assign(&mut self, place: &Place, value: Value) {
         let Place::Slice { base, low, width } = place else {
+            let is_repeated = matches!(place, Place::Choice { .. });
+            let value = if is_repeated { value.map(&mut |scalar| self.share(scalar.clone())) } else { value };
             return self.for_storage(place, &mut |code, storage| code.store(storage, &value));
         };
         let (whole, part) = (self.read(base).packed(), value.packed());
@@ -144,7 +148,7 @@ impl Codegen {
             None => {
                 let placed = |bits: Expr| bits.resize(whole.width, false).binary(BinaryOp::Shl, low.clone());
                 let (mask, part) = (placed(Bits::ones(*width).into()), placed(part));
-                whole.and(!mask).or(part)
+                self.snapshot(whole.and(!mask).or(part))
             }
         };
         self.assign(base, changed.into());

@@ -47,7 +47,9 @@ impl<'p> Lowerer<'p> {
         }
         if matches!(function.kind, FunctionKind::Action(_)) && !self.flow.in_routine {
             let label = self.action_label(function)?;
-            self.code.program.schema.inlined_actions.push(label);
+            if self.inlined.insert(label.name.clone()) {
+                self.code.program.schema.inlined_actions.push(label);
+            }
         }
         let result = Place::Stored(self.storage(&whole.ty, &function.name, whole.span)?);
         let types = &mut self.current().types.0;

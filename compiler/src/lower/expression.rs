@@ -25,6 +25,8 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn value(&mut self, expr: &Expr) -> Outcome<Value> {
+        let bits = self.scalar_width(&expr.ty).map(u64::from).or(expr.as_int().map(|number| number.bits()));
+        self.code.charge_bytes(bits.unwrap_or(0) as usize / 8);
         self.descend(expr.span, |this| {
             Ok(match &expr.kind {
                 ExprKind::Int(number) => {

@@ -26,6 +26,8 @@ impl<'p> Lowerer<'p> {
 
     pub(super) fn position(&mut self, span: Span) -> Position {
         let (location, file) = (self.sources.location(span), self.sources.file(span.file));
+        // Finding the column took a walk along the line.
+        self.code.charge(location.column as usize >> 12);
         let sources = &mut self.code.program.sources;
         let index = *self.files.entry(location.file).or_insert_with(|| {
             // After `#line`, the lines of the text are not those that positions count.
@@ -83,6 +85,9 @@ impl<'p> Lowerer<'p> {
     /// The label of a key, a parameter or anything else whose name has no prefix.
     pub(super) fn member_label(&mut self, Naming { name, annotations, span }: Naming) -> Label {
         let name = annotations.control_plane_name().unwrap_or(name);
+        let tokens = annotations.0.iter().flat_map(|annotation| &annotation.tokens).map(|token| token.len());
+        let prefix = self.current().prefix.len();
+        self.code.charge_bytes(tokens.sum::<usize>() + prefix + name.len() + size_of::<Label>());
         let mut label = Label {
             id: annotations.argument("id").and_then(Expr::as_int).and_then(|id| u32::try_from(id).ok()),
             hidden: annotations.has("hidden"),

@@ -21,7 +21,7 @@ use crate::codegen::{Codegen, Place, TOO_LARGE};
 use crate::diagnostics::Diagnostic;
 use crate::source::{Sources, Span};
 use crate::typed;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use p4switch_ir::{FieldId, NodeId, Program, TableId};
 
 /// Statements and expressions inside one another, through calls too. The stack has room for this many.
@@ -45,6 +45,7 @@ pub(crate) fn lower(typed: &typed::Program, sources: &Sources) -> Outcome<Progra
         calculations: externs::Calculations::default(),
         claims: HashMap::default(),
         actions: HashMap::default(),
+        inlined: HashSet::default(),
         files: HashMap::default(),
         depth: 0,
     };
@@ -74,6 +75,8 @@ struct Lowerer<'p> {
     claims: HashMap<(&'static str, String), Span>,
     /// The parameters' names of each action, by its control-plane name.
     actions: HashMap<String, Vec<typed::Name>>,
+    /// The names of the actions that controls have called directly.
+    inlined: HashSet<String>,
     /// Positions in [`Program::sources`].
     files: HashMap<&'p str, u32>,
     depth: usize,

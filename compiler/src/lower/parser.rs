@@ -51,7 +51,9 @@ impl Lowerer<'_> {
             Target::Reject => self.reject(CoreError::NoError),
             Target::State(position) => {
                 let node = *states.nodes[position].get_or_insert_with(|| {
-                    let node = self.code.body.state(format!("{}{}", states.prefix, states.states[position].name));
+                    let name = format!("{}{}", states.prefix, states.states[position].name);
+                    self.code.charge_bytes(name.len());
+                    let node = self.code.body.state(name);
                     states.pending.push((position, node));
                     node
                 });

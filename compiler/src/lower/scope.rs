@@ -172,6 +172,7 @@ impl<'p> Lowerer<'p> {
                 bindings.into_iter().map(|part| if let Binding::Object(part) = part { part } else { Object::Nothing });
             return Ok(Object::Package(parts.collect()));
         }
+        self.code.charge_bytes(size_of::<Scope>() + prefix.len());
         self.scopes.push(Scope {
             block: Some(id),
             prefix,
@@ -179,8 +180,7 @@ impl<'p> Lowerer<'p> {
             bindings: block.constructor_params.iter().copied().zip(bindings).collect(),
             ..Scope::default()
         });
-        // A scope weighs about as much as this many statements.
-        self.code.charge(8);
+
         Ok(Object::Block(self.scopes.len() - 1))
     }
 

@@ -71,7 +71,11 @@ pub(super) fn copied_params(typed: &Program, caller: Option<&Block>, receiver: &
         |a: &Argument, b: &Argument| a.value().zip(b.value()).is_some_and(|(a, b)| a.is_same_as(b) && is_direct(a));
     let varies = |position: usize| later.iter().any(|call| !is_same(&call.args[position], &first.args[position]));
     let copied: Vec<bool> = (0..callee.params.len()).map(varies).collect();
-    // An argument that is written decides whether the others overlap it, which must not vary either.
+    // An argument that is written, or has effects, decides whether the others are copied, which must not vary either.
+    let mut values = calls.iter().flat_map(|call| &call.args).filter_map(Argument::value);
+    if !later.is_empty() && values.any(has_effects) {
+        return all;
+    }
     let is_written = |&param: &VariableId| matches!(typed[param].direction, Some(Direction::Out | Direction::InOut));
     if callee.params.iter().zip(&copied).any(|(param, &copied)| copied && is_written(param)) { all } else { copied }
 }

@@ -210,6 +210,7 @@ impl Lowerer<'_> {
             },
             None => Vec::new(),
         };
+        self.code.charge_bytes(written.len());
         let unescaped = written.replace("\\\"", "\"").replace("\\n", "\n").replace("\\t", "\t").replace("\\\\", "\\");
         let (mut gaps, mut values) = (unescaped.split("{}"), Vec::new());
         let mut text = gaps.next().unwrap_or_default().to_owned();
