@@ -28,7 +28,7 @@ PROJECT = Path(__file__).resolve().parent.parent
 LEFT_OUT = re.compile(r"gauntlet|crash|psa-counter6|psa-action-profile2|mirror-packet-error|extern-funcs-bmv2")
 NOT_COMPARED = {"pkg_info", "doc", "annotations", "structured_annotations", "annotation_locations"}
 
-Check = tuple[str, Callable[[], None]]
+Check = tuple[str, Callable[[], object]]
 
 
 class Failure(Exception):
@@ -37,7 +37,7 @@ class Failure(Exception):
 
 def p4switch(*words: object, status: int = 0) -> str:
     try:
-        done = subprocess.run([ARGS.p4switch, *map(str, words)], capture_output=True, timeout=20)
+        done = subprocess.run([ARGS.p4switch, *map(str, words)], check=False, capture_output=True, timeout=20)
     except subprocess.TimeoutExpired:
         raise Failure("no answer in 20 s") from None
     said = (done.stderr + done.stdout).decode(errors="replace")
