@@ -8,10 +8,12 @@ use p4switch_ir::{ActionCall, Arena, Cells, Id, Label, TableId};
 #[derive(Default)]
 pub struct Carried {
     /// For each table that carried over: its old and new ids, and each entry's old and new rows.
-    pub tables: Vec<(TableId, TableId, Vec<(Row, Row)>)>,
+    pub tables: Vec<(TableId, TableId, RowPairs)>,
     /// A sentence for each thing that could not be carried over.
     pub lost: Vec<String>,
 }
+
+type RowPairs = Vec<(Row, Row)>;
 
 /// The pairs of old and new things that have the same name.
 fn namesakes<'a, I: Id, T>(

@@ -7,7 +7,9 @@ use std::sync::Arc;
 const SHARDS: usize = 256;
 
 /// A write copies one shard.
-pub(crate) struct SharedMap<V>(Box<[ArcSwapOption<BTreeMap<u64, Arc<V>>>]>);
+pub(crate) struct SharedMap<V>(Box<[ArcSwapOption<Shard<V>>]>);
+
+type Shard<V> = BTreeMap<u64, Arc<V>>;
 
 impl<V> SharedMap<V> {
     pub fn with<R>(&self, key: u64, read: impl FnOnce(&V) -> R) -> Option<R> {

@@ -82,7 +82,8 @@ impl Lanes {
         lane.channel.tend(drops);
         drops.add(DropReason::NoSuchPort, lane.stalled.len() as u64);
         for queue in &lane.queues {
-            drops.add(DropReason::NoSuchPort, queue.waiting.iter().map(|_| queue.gauge.release()).count() as u64);
+            drops.add(DropReason::NoSuchPort, queue.waiting.len() as u64);
+            queue.waiting.iter().for_each(|_| _ = queue.gauge.release());
         }
         self.reindex();
         Some(lane.channel)
