@@ -1,5 +1,7 @@
 //! The frames that a worker handles together, in one buffer that is reused.
 
+use std::ops::Range;
+
 /// Where a frame is in its batch. Compiled code reads and rewrites slots in place.
 #[derive(Clone, Copy, Default, Debug)]
 #[repr(C)]
@@ -20,6 +22,8 @@ pub struct Batch {
     buffer: Vec<u8>,
     used: usize,
     headroom: usize,
+    /// The parts of the buffer that each hold segments of one offloaded frame.
+    trains: Vec<Range<u32>>,
 }
 
 impl Batch {
@@ -31,7 +35,14 @@ impl Batch {
 
     pub fn new(headroom: usize) -> Self {
         let headroom = headroom.next_multiple_of(Self::CACHE_LINE);
-        Self { slots: Box::new([Slot::default(); Self::FRAMES]), count: 0, buffer: Vec::new(), used: 0, headroom }
+        Self {
+            slots: Box::new([Slot::default(); Self::FRAMES]),
+            count: 0,
+            buffer: Vec::new(),
+            used: 0,
+            headroom,
+            trains: Vec::new(),
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -86,12 +97,20 @@ impl Batch {
         self.count = self.count.saturating_sub(1);
     }
 
+    /// Notes that the frames from position `first` on were cut from one, so that a port may join them again.
+    pub(crate) fn note_train(&mut self, first: usize) {
+        if let [first, .., last] = self.slots()[first..] {
+            self.trains.push(first.start..last.start + last.length);
+        }
+    }
+
     pub fn frames(&self) -> Frames<'_> {
-        Frames { buffer: &self.buffer, slots: &self.slots[..self.count] }
+        Frames { buffer: &self.buffer, slots: &self.slots[..self.count], trains: &self.trains }
     }
 
     pub fn clear(&mut self) {
         self.count = 0;
+        self.trains.clear();
         self.used = self.buffer.as_ptr().align_offset(Self::CACHE_LINE);
     }
 
@@ -114,7 +133,7 @@ impl Batch {
 
     /// Some of the batch's frames.
     pub(crate) fn select<'a>(&'a self, slots: &'a [Slot]) -> Frames<'a> {
-        Frames { buffer: &self.buffer, slots }
+        Frames { buffer: &self.buffer, slots, trains: &self.trains }
     }
 
     /// Keeps a copy of a frame until the batch is cleared, without making it one of the batch's own.
@@ -161,6 +180,7 @@ fn grow(buffer: &mut Vec<u8>, used: usize) {
 pub struct Frames<'a> {
     buffer: &'a [u8],
     slots: &'a [Slot],
+    trains: &'a [Range<u32>],
 }
 
 impl<'a> Frames<'a> {
@@ -170,6 +190,26 @@ impl<'a> Frames<'a> {
 
     pub fn is_empty(&self) -> bool {
         self.slots.is_empty()
+    }
+
+    pub(crate) fn part(&self, positions: Range<usize>) -> Self {
+        Self { slots: &self.slots[positions], ..*self }
+    }
+
+    /// The positions of the first frames in a row, at `from` or later, that were cut from one.
+    #[inline]
+    pub(crate) fn next_train(&self, from: usize) -> Option<Range<usize>> {
+        if self.trains.is_empty() {
+            return None;
+        }
+        // A program moves the start of a frame, but its last byte stays in place.
+        let train = |position: &usize| {
+            let slot = self.slots[*position];
+            self.trains.iter().position(|train| train.contains(&(slot.start + slot.length).wrapping_sub(1)))
+        };
+        let first = (from..self.len()).find(|position| train(position).is_some())?;
+        let length = (first..self.len()).take_while(|position| train(position) == train(&first)).count();
+        Some(first..first + length)
     }
 
     /// The bytes in all of them.

@@ -152,6 +152,41 @@ def test_tcp_over_ipv6_and_through_a_tunnel(router):
     assert switch.register("longest") == 1514 and "bad_offload" not in switch.drops()
 
 
+def sniff_a_transfer(address):
+    """The TCP frames with data that reach host 2, as its kernel is handed them, in hex."""
+    send = f"create_connection(('{address}', 7)).sendall(bytes(range(251)) * 800)"
+    receive = """raw = socket(AF_PACKET, SOCK_RAW, htons(3)); raw.setsockopt(SOL_SOCKET, 33, 1 << 24)  # SO_RCVBUFFORCE
+server = create_server(('', 7), family=AF_INET6, dualstack_ipv6=True); print('ready')
+server.accept()[0].makefile('rb').read(); raw.setblocking(False)
+try:
+    while frame := raw.recv(1 << 17): len(frame) > 200 and print(frame.hex())
+except BlockingIOError: pass"""
+    return exchange(send, receive).split()
+
+
+@only("packet", "uring")
+def test_offloaded_tcp_leaves_whole_and_is_counted_by_segments(router):
+    switch = router("--json")
+    assert max(map(len, sniff_a_transfer("10.0.2.1"))) // 2 > 5000
+    assert switch.register("longest") == 1514
+    assert json.loads(switch.stop())["ports"][1]["sent"]["packets"] >= 251 * 800 / 1460
+
+
+@only("packet")
+@pytest.mark.parametrize("address", ["10.0.2.1", "fd00::2"])
+def test_the_kernel_cuts_joined_frames_into_those_that_the_program_sent(router, tmp_path, address):
+    switch = router(f"--pcap {tmp_path}")
+    for n in 1, 2:
+        on(n, f"ip address add fd00::{n}/64 dev eth0 nodad")
+    sh("ethtool -K port2 tx off")
+    arrived = sniff_a_transfer(address)
+    switch.stop()
+    sent = (tmp_path / "port2_out.pcap").read_bytes()
+    # A checksum that comes to 0 may be written either way.
+    alike = [frame for frame in arrived if bytes.fromhex(frame) in sent or "ffff0000" in frame[100:148]]
+    assert len(arrived) >= 251 * 800 / 1460 and alike == arrived
+
+
 def test_offloaded_udp_arrives_as_its_datagrams(router):
     router()
     send = "s = socket(type=SOCK_DGRAM); s.setsockopt(IPPROTO_UDP, 103, 1000); s.sendto(bytes(2500), ('10.0.2.1', 7))"

@@ -1,7 +1,7 @@
 //! What every kind of port does alike: following its interface as it goes down, comes back or is made again, and
 //! refusing the frames that the link cannot carry.
 
-use std::io;
+use std::io::{self, IoSlice};
 use std::os::fd::BorrowedFd;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -9,7 +9,7 @@ use std::thread::JoinHandle;
 
 use super::in_parallel;
 use super::interface::Interface;
-use super::offload::VlanTag;
+use super::offload::{Joiner, VlanTag};
 use crate::{Batch, Channel, DropReason, Drops, Frames};
 
 pub(super) const ETHERNET_HEADER: usize = 14;
@@ -33,6 +33,11 @@ pub(super) trait End: Send + 'static {
 
     fn send(&mut self, frames: Frames<'_>, mtu: usize, lost: &mut dyn FnMut(usize, DropReason)) -> usize;
 
+    /// Sends a virtio header and an offloaded frame. If it does not, it is offered the segments.
+    fn send_joined(&mut self, _pieces: &[IoSlice<'_>]) -> bool {
+        false
+    }
+
     fn waitable(&self) -> Option<BorrowedFd<'_>>;
 
     fn tend(&mut self, _drops: &mut Drops) {}
@@ -50,7 +55,8 @@ pub(super) fn open<B: Backend>(
     let port = Arc::new(Port { name: name.into(), backend, warned: AtomicBool::new(false) });
     let channel = |worker| {
         let end = Some(port.backend.connect(name, interface, worker)?);
-        Ok(Box::new(Link { port: port.clone(), worker, interface, end, connecting: None }) as Box<dyn Channel>)
+        Ok(Box::new(Link { port: port.clone(), worker, interface, end, connecting: None, joiner: Joiner::default() })
+            as Box<dyn Channel>)
     };
     let channels = in_parallel(0..workers, channel).into_iter().collect::<io::Result<_>>()?;
     if !interface.up {
@@ -77,6 +83,17 @@ struct Port<B> {
     warned: AtomicBool,
 }
 
+impl<B> Port<B> {
+    fn warn_of_long_frame(&self, length: usize, mtu: usize) {
+        if !self.warned.swap(true, Ordering::Relaxed) {
+            let name = &self.name;
+            tracing::warn!(
+                "dropped a frame of {length} bytes: the MTU of {name} is {mtu}; further ones are only counted"
+            );
+        }
+    }
+}
+
 struct Link<B: Backend> {
     port: Arc<Port<B>>,
     worker: usize,
@@ -86,6 +103,7 @@ struct Link<B: Backend> {
     end: Option<B::End>,
     /// Opening and closing an end takes long enough to stall the other ports, so another thread does it.
     connecting: Option<JoinHandle<io::Result<B::End>>>,
+    joiner: Joiner,
 }
 
 impl<B: Backend> Channel for Link<B> {
@@ -103,16 +121,28 @@ impl<B: Backend> Channel for Link<B> {
             (0..frames.len()).for_each(|position| lost(position, DropReason::LinkDown));
             return frames.len();
         };
-        let (Port { name, warned, .. }, mtu) = (&*self.port, self.interface.mtu);
-        end.send(frames, mtu, &mut |position, reason| {
-            if reason == DropReason::TooLong && !warned.swap(true, Ordering::Relaxed) {
-                let length = frames.iter().nth(position).map_or(0, <[u8]>::len);
-                tracing::warn!(
-                    "dropped a frame of {length} bytes: the MTU of {name} is {mtu}; further ones are only counted"
-                );
+        let (port, mtu) = (&*self.port, self.interface.mtu);
+        let mut send_up_to = |end: &mut B::End, from: usize, to: usize| {
+            let part = frames.part(from..to);
+            from + end.send(part, mtu, &mut |position, reason| {
+                if reason == DropReason::TooLong {
+                    port.warn_of_long_frame(part.iter().nth(position).map_or(0, <[u8]>::len), mtu);
+                }
+                lost(from + position, reason);
+            })
+        };
+        let mut done = 0;
+        while let Some((run, pieces)) = self.joiner.next(frames.part(done..frames.len()), mtu) {
+            let (first, last) = (done + run.start, done + run.end);
+            done = send_up_to(end, done, first);
+            if done == first {
+                done = if end.send_joined(&pieces) { last } else { send_up_to(end, first, last) };
             }
-            lost(position, reason);
-        })
+            if done < last {
+                return done;
+            }
+        }
+        send_up_to(end, done, frames.len())
     }
 
     fn waitable(&self) -> Option<BorrowedFd<'_>> {

@@ -1,7 +1,7 @@
 //! The socket calls that ports make, behind a safe type.
 #![allow(unsafe_code)]
 
-use std::io;
+use std::io::{self, IoSlice};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 
 use libc::c_int;
@@ -23,7 +23,7 @@ macro_rules! plain {
         unsafe impl Plain for $type {}
     )*};
 }
-plain!(c_int, u32, u64, libc::ifreq, libc::sockaddr_ll, libc::tpacket_stats);
+plain!(c_int, u32, u64, libc::ifreq, libc::msghdr, libc::sockaddr_ll, libc::tpacket_stats);
 plain!(libc::sockaddr_xdp, libc::xdp_desc, libc::xdp_mmap_offsets, libc::xdp_statistics, libc::xdp_umem_reg);
 
 #[derive(Debug)]
@@ -75,6 +75,14 @@ impl Socket {
         // SAFETY: the kernel only reads the slice.
         let sent = unsafe { libc::send(self.0.as_raw_fd(), bytes.as_ptr().cast(), bytes.len(), libc::MSG_DONTWAIT) };
         checked(sent).map(drop)
+    }
+
+    /// Sends one message. Never blocks.
+    pub fn send_pieces(&self, pieces: &[IoSlice<'_>]) -> io::Result<()> {
+        let mut message = libc::msghdr::zeroed();
+        (message.msg_iov, message.msg_iovlen) = (pieces.as_ptr().cast_mut().cast(), pieces.len() as _);
+        // SAFETY: an `IoSlice` is an `iovec`, and the kernel only reads them and what they point to.
+        checked(unsafe { libc::sendmsg(self.0.as_raw_fd(), &message, libc::MSG_DONTWAIT) }).map(drop)
     }
 
     /// Never blocks. Returns the message's whole length, which may be more than `buffer` took.

@@ -23,7 +23,22 @@ pub(crate) fn finish_checksum(frame: &mut [u8], partial: PartialChecksum) -> Res
 }
 
 /// The one's complement sum of big-endian 16-bit words.
+#[allow(unsafe_code)]
 pub(super) fn sum(bytes: &[u8]) -> u16 {
+    #[cfg(target_arch = "x86_64")]
+    if bytes.len() >= 128 && is_x86_feature_detected!("avx2") {
+        #[target_feature(enable = "avx2")]
+        fn with_avx2(bytes: &[u8]) -> u16 {
+            sum_of_words(bytes)
+        }
+        // SAFETY: the processor has AVX2.
+        return unsafe { with_avx2(bytes) };
+    }
+    sum_of_words(bytes)
+}
+
+#[inline(always)]
+fn sum_of_words(bytes: &[u8]) -> u16 {
     // The sum does not depend on byte order, so native words are added, in a loop that vectorises.
     let (words, rest) = bytes.as_chunks::<4>();
     let mut last = [0; 4];

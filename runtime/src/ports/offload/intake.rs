@@ -39,15 +39,18 @@ pub(crate) fn take_in(
 }
 
 impl Cutting {
-    /// Adds segments of the same `frame` while there is room. Comes back if some are left.
+    /// Adds segments of the same `frame`. Comes back if some are left for the next batch: all of them, if they would
+    /// fit an empty batch and not this one, so that they can be joined again.
     pub fn go_on(mut self, frame: &[u8], port: u32, batch: &mut Batch) -> Result<Option<Self>, DropReason> {
-        while let Some(length) = self.segmenter.next_len() {
-            if batch.room() == 0 {
-                return Ok(Some(self));
-            }
+        if (batch.room() + 1..=Batch::FRAMES).contains(&self.segmenter.left()) {
+            return Ok(Some(self));
+        }
+        let first = batch.len();
+        while let Some(length) = self.segmenter.next_len().filter(|_| batch.room() > 0) {
             push_with(length, self.tag, port, batch, |segment| self.segmenter.write_next(frame, segment))?;
         }
-        Ok(None)
+        batch.note_train(first);
+        Ok((self.segmenter.left() > 0).then_some(self))
     }
 }
 

@@ -1,6 +1,6 @@
 //! Finds the headers whose lengths and checksums change when a frame is cut into segments.
 
-use super::{Malformed, checksum, read_u16};
+use super::{Malformed, checksum, read_u16, write_u16};
 
 pub(super) const TCP: u8 = 6;
 pub(super) const UDP: u8 = 17;
@@ -76,8 +76,38 @@ impl Ip {
         if ip.payload <= frame.len() { Ok(ip) } else { Err(Malformed) }
     }
 
+    /// The header that follows Ethernet and at most one VLAN tag, unless it is a fragment's or has extension headers.
+    pub fn unwrapped(frame: &[u8]) -> Option<Self> {
+        const MORE_AND_OFFSET: u16 = 0x3fff;
+        let start = if read_u16(frame, 12) == Ok(0x8100) { 18 } else { 14 };
+        let ip = Self::at(frame, start).ok()?;
+        let is_plain = match read_u16(frame, start - 2).ok()? {
+            0x0800 => !ip.is_v6 && read_u16(frame, start + 6).ok()? & MORE_AND_OFFSET == 0,
+            0x86dd => ip.is_v6 && ip.payload == start + 40,
+            _ => false,
+        };
+        is_plain.then_some(ip)
+    }
+
+    /// Means nothing in IPv6.
+    pub fn id(self, headers: &[u8]) -> u16 {
+        u16::from_be_bytes([headers[self.start + 4], headers[self.start + 5]])
+    }
+
+    /// Sets the length for a frame of `frame_len` bytes, and in IPv4 the id and the checksum too.
+    pub fn renumber(self, headers: &mut [u8], frame_len: usize, id: u16) {
+        let (at, length) = self.length_field(frame_len);
+        write_u16(headers, at, length as u16);
+        if !self.is_v6 {
+            let header = &mut headers[self.start..self.payload];
+            write_u16(header, 4, id);
+            write_u16(header, 10, 0);
+            write_u16(header, 10, !checksum::sum(header));
+        }
+    }
+
     /// Where the length field is, and what it holds in a frame of `frame_len` bytes.
-    pub fn length_field(self, frame_len: usize) -> (usize, usize) {
+    fn length_field(self, frame_len: usize) -> (usize, usize) {
         if self.is_v6 {
             (self.start + 4, frame_len - self.start - 40)
         } else {

@@ -2,6 +2,7 @@
 
 mod checksum;
 mod intake;
+mod join;
 mod layers;
 mod segment;
 #[cfg(test)]
@@ -9,10 +10,15 @@ mod tests;
 
 use checksum::finish_checksum;
 pub(crate) use intake::{Cutting, take_in};
+pub(crate) use join::Joiner;
 use segment::Segmenter;
 
 /// The length of the virtio header that the kernel puts in front of each frame.
 pub(crate) const VIRTIO_HEADER: usize = 10;
+
+/// The TCP flags that only the last segment of a frame keeps, and the one that only the first does.
+const FIN_AND_PSH: u8 = 0x09;
+const CWR: u8 = 0x80;
 
 /// The work that a frame still needs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

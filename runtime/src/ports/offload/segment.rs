@@ -1,8 +1,8 @@
 //! Cuts a large TCP or UDP frame into the frames that it stands for.
 
-use super::checksum::{finish_checksum, fold, sum};
+use super::checksum::{finish_checksum, fold};
 use super::layers::{GRE, Ip, Layers, TCP, UDP};
-use super::{Malformed, PartialChecksum, read_u16, write_u16};
+use super::{CWR, FIN_AND_PSH, Malformed, PartialChecksum, read_u16, write_u16};
 
 /// A position in one large frame. It does not hold the frame, so that it can outlive a batch.
 #[derive(Debug)]
@@ -41,6 +41,11 @@ impl Segmenter {
         Ok(Self { layers, headers, segment_size, pseudo_header, rest: headers..frame.len() })
     }
 
+    /// How many segments are still to come.
+    pub fn left(&self) -> usize {
+        self.rest.len().div_ceil(self.segment_size)
+    }
+
     /// The length of the next segment, or `None` after the last.
     pub fn next_len(&self) -> Option<usize> {
         (!self.rest.is_empty()).then(|| self.headers + self.rest.len().min(self.segment_size))
@@ -57,17 +62,15 @@ impl Segmenter {
         // Inside out, since each checksum covers the headers within.
         let index = (sent / self.segment_size) as u16;
         self.fix_transport(segment, sent)?;
-        fix_ip(segment, self.layers.inner, index)?;
+        fix_ip(segment, self.layers.inner, index);
         if let Some(outer) = self.layers.outer {
             fix_tunnel(segment, outer)?;
-            fix_ip(segment, outer, index)?;
+            fix_ip(segment, outer, index);
         }
         Ok(())
     }
 
     fn fix_transport(&self, segment: &mut [u8], sent: usize) -> Result<(), Malformed> {
-        const FIN_AND_PSH: u8 = 0x09;
-        const CWR: u8 = 0x80;
         let start = self.layers.inner.payload;
         if self.layers.inner.protocol == UDP {
             return fix_udp(segment, start, self.pseudo_header);
@@ -85,16 +88,8 @@ impl Segmenter {
     }
 }
 
-fn fix_ip(segment: &mut [u8], ip: Ip, index: u16) -> Result<(), Malformed> {
-    let (at, length) = ip.length_field(segment.len());
-    write_u16(segment, at, length as u16);
-    if !ip.is_v6 {
-        let header = &mut segment[ip.start..ip.payload];
-        write_u16(header, 4, read_u16(header, 4)?.wrapping_add(index));
-        write_u16(header, 10, 0);
-        write_u16(header, 10, !sum(header));
-    }
-    Ok(())
+fn fix_ip(segment: &mut [u8], ip: Ip, index: u16) {
+    ip.renumber(segment, segment.len(), ip.id(segment).wrapping_add(index));
 }
 
 fn fix_tunnel(segment: &mut [u8], outer: Ip) -> Result<(), Malformed> {

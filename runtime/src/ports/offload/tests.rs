@@ -180,3 +180,60 @@ fn a_vlan_tag_goes_back_after_the_addresses() {
     VlanTag { protocol: 0x8100, control: 7 }.restore(&mut buffer).unwrap();
     assert_eq!(buffer, build(&[Ethernet, Vlan, V4, Udp], b"x", &fields));
 }
+
+/// What a kernel that cuts the joined frames puts on the wire, and how many frames it was handed.
+fn sent_on_the_wire(frames: &[Vec<u8>], is_train: bool) -> (Vec<Vec<u8>>, usize) {
+    let mut batch = crate::Batch::new(0);
+    frames.iter().for_each(|frame| batch.push(0, frame));
+    if is_train {
+        batch.note_train(0);
+    }
+    let (mut joiner, mut wire, mut handed) = (Joiner::default(), Vec::new(), frames.len());
+    while let Some((run, pieces)) = joiner.next(batch.frames().part(wire.len()..frames.len()), 1500) {
+        wire.extend_from_slice(&frames[wire.len()..][..run.start]);
+        let joined: Vec<u8> = pieces.iter().flat_map(|piece| piece.to_vec()).collect();
+        let (header, frame) = joined.split_first_chunk().unwrap();
+        let offload = Offload::from_virtio(header);
+        wire.extend(segments(frame, offload.checksum, offload.segment_size.unwrap()).unwrap());
+        handed -= run.len() - 1;
+    }
+    wire.extend_from_slice(&frames[wire.len()..]);
+    (wire, handed)
+}
+
+fn train(stack: &[Layer], random: &mut fastrand::Rng) -> Vec<Vec<u8>> {
+    let payload: Vec<u8> = (0..random.usize(900..2000)).map(|_| random.u8(..)).collect();
+    let fields = Fields { id: 0xfffe, sequence: u32::MAX - 500, flags: 0x19, partial: false };
+    segments(&build(stack, &payload, &fields), None, random.usize(100..400)).unwrap()
+}
+
+const JOINABLE: &[&[Layer]] = &[&[Ethernet, V4, Tcp], &[Ethernet, V6, Tcp], &[Ethernet, Vlan, V4, Tcp]];
+
+#[test]
+fn segments_of_one_frame_leave_as_one_and_others_never_do() {
+    for stack in JOINABLE {
+        let frames = train(stack, &mut fastrand::Rng::with_seed(1));
+        assert_eq!(sent_on_the_wire(&frames, true), (frames.clone(), 1), "{stack:?}");
+        assert_eq!(sent_on_the_wire(&frames, false).1, frames.len(), "{stack:?}");
+    }
+}
+
+#[test]
+fn whatever_a_program_does_to_segments_reaches_the_wire() {
+    for seed in 0..3000 {
+        let random = &mut fastrand::Rng::with_seed(seed);
+        let others: &[&[Layer]] = &[&[Ethernet, V4, Udp], &[Ethernet, V6Options, Tcp]];
+        let mut frames = train(random.choice([JOINABLE, others].concat()).unwrap(), random);
+        let (one, other, byte, bit) =
+            (random.usize(..frames.len()), random.usize(..frames.len()), random.usize(..110), 1 << random.u8(..8));
+        let flip = |frame: &mut Vec<u8>| frame.get_mut(byte).into_iter().for_each(|byte| *byte ^= bit);
+        match random.u8(..6) {
+            0 | 1 => flip(&mut frames[one]),
+            2 => frames.iter_mut().for_each(flip),
+            3 => frames.swap(one, other),
+            4 => frames[one].truncate(byte),
+            _ => drop(frames.remove(one)),
+        }
+        assert!(sent_on_the_wire(&frames, true).0 == frames, "seed {seed}");
+    }
+}

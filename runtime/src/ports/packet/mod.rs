@@ -5,7 +5,7 @@ mod ring;
 mod send;
 mod setup;
 
-use std::io;
+use std::io::{self, IoSlice};
 use std::os::fd::{AsFd, BorrowedFd};
 
 use super::interface::Interface;
@@ -28,6 +28,10 @@ impl End for Sockets {
 
     fn send(&mut self, frames: Frames<'_>, mtu: usize, lost: &mut dyn FnMut(usize, DropReason)) -> usize {
         self.sender.send(frames, mtu, self.receiver.socket(), lost)
+    }
+
+    fn send_joined(&mut self, pieces: &[IoSlice<'_>]) -> bool {
+        self.receiver.socket().send_pieces(pieces).is_ok()
     }
 
     fn waitable(&self) -> Option<BorrowedFd<'_>> {

@@ -32,7 +32,7 @@ impl Receiver {
         stats.map_or(0, |stats| stats.tp_drops.into())
     }
 
-    /// Leaves room in the batch only if nothing more is waiting.
+    /// Leaves the batch empty only if nothing is waiting.
     pub fn receive(&mut self, port: u32, batch: &mut Batch, drops: &mut Drops) {
         // Bounded, so that a flood of frames that are dropped here cannot hold the worker.
         for _ in 0..4 * Batch::FRAMES {
@@ -40,9 +40,10 @@ impl Receiver {
                 return;
             }
             let outcome = match self.cutting.take() {
-                Some((cutting, length)) => cutting
-                    .go_on(&self.large[VIRTIO_HEADER..][..length], port, batch)
-                    .map(|left| self.cutting = left.zip(Some(length))),
+                Some((cutting, length)) => match cutting.go_on(&self.large[VIRTIO_HEADER..][..length], port, batch) {
+                    Ok(Some(left)) => return self.cutting = Some((left, length)),
+                    done => done.map(drop),
+                },
                 None => match self.take(port, batch) {
                     Some(outcome) => outcome,
                     None => return,

@@ -3,7 +3,7 @@
 mod ring;
 mod tap;
 
-use std::io;
+use std::io::{self, IoSlice};
 use std::os::fd::BorrowedFd;
 use std::sync::{Arc, Weak};
 
@@ -92,27 +92,37 @@ impl Backend for Port {
 }
 
 impl Queue {
-    /// Moves frames that have been read into the batch, while there is room.
-    fn unpack(&mut self, port: u32, batch: &mut Batch, drops: &mut Drops) {
-        while let Some(read) = self.reads.get(self.handled).filter(|_| batch.room() > 0) {
+    /// Moves frames that have been read into the batch. Returns whether it had room for all.
+    fn unpack(&mut self, port: u32, batch: &mut Batch, drops: &mut Drops) -> bool {
+        while let Some(read) = self.reads.get(self.handled) {
+            if batch.room() == 0 {
+                return false;
+            }
             let bytes = &self.buffers[self.handled * BUFFER..][..*read.as_ref().unwrap_or(&0)];
             if let Some((header, frame)) = bytes.split_first_chunk::<VIRTIO_HEADER>() {
-                let outcome = match self.cutting.take() {
-                    Some(cutting) => cutting.go_on(frame, port, batch),
+                let cutting = match self.cutting.take() {
                     None if bytes.len() == BUFFER => Err(DropReason::TooLong),
                     None => take_in(frame, Offload::from_virtio(header), None, port, batch),
+                    begun => Ok(begun),
                 };
-                self.cutting = outcome.inspect_err(|reason| drops.add(*reason, 1)).ok().flatten();
+                match cutting.and_then(|cutting| cutting.map_or(Ok(None), |it| it.go_on(frame, port, batch))) {
+                    Ok(left) => self.cutting = left,
+                    Err(reason) => drops.add(reason, 1),
+                }
+                if self.cutting.is_some() {
+                    return false;
+                }
             }
-            self.handled += usize::from(self.cutting.is_none());
+            self.handled += 1;
         }
+        true
     }
 }
 
 impl End for Queue {
     fn receive(&mut self, port: u32, batch: &mut Batch, drops: &mut Drops) {
-        self.unpack(port, batch, drops);
-        let Some(reader) = self.tap.reader(self.worker).filter(|_| batch.room() > 0) else { return };
+        let wants_more = self.unpack(port, batch, drops) && batch.room() > 0;
+        let Some(reader) = self.tap.reader(self.worker).filter(|_| wants_more) else { return };
         self.ring.read(reader, self.buffers.chunks_exact_mut(BUFFER).take(self.appetite), &mut self.reads);
         let found = self.reads.iter().filter(|read| read.is_ok()).count();
         self.appetite = if found == self.appetite { 2 * found } else { found + found / 2 }.clamp(1, Ring::ENTRIES);
@@ -138,6 +148,10 @@ impl End for Queue {
             }
         }
         frames.len()
+    }
+
+    fn send_joined(&mut self, pieces: &[IoSlice<'_>]) -> bool {
+        rustix::io::writev(self.tap.writer(), pieces).is_ok()
     }
 
     fn waitable(&self) -> Option<BorrowedFd<'_>> {

@@ -31,7 +31,7 @@ pub(super) struct Port {
     redirection: Mutex<(Weak<Redirection>, Option<Shape>)>,
 }
 
-/// What the program and the sockets are made for. When it changes, they are made again.
+/// What the program and the sockets are made for. When they no longer serve, they are made again.
 #[derive(Clone, Copy, PartialEq)]
 struct Shape {
     index: i32,
@@ -58,6 +58,11 @@ pub(super) struct Queues {
 impl Shape {
     fn of(interface: Interface) -> Self {
         Self { index: interface.index, queues: interface.queues, is_jumbo: interface.mtu > queue::LARGEST_PLAIN_MTU }
+    }
+
+    fn serves(self, interface: Interface) -> bool {
+        let needed = Self::of(interface);
+        self == Self { is_jumbo: self.is_jumbo || needed.is_jumbo, ..needed }
     }
 }
 
@@ -157,6 +162,6 @@ impl End for Queues {
     }
 
     fn interface(&self, name: &str) -> io::Result<Option<Interface>> {
-        Ok(packet::bound_interface(&self.anchor, name)?.filter(|interface| Shape::of(*interface) == self.shape))
+        Ok(packet::bound_interface(&self.anchor, name)?.filter(|interface| self.shape.serves(*interface)))
     }
 }
