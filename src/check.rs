@@ -28,7 +28,7 @@ pub struct Args {
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let text = p4switch_ir::text::read(&args.file)?;
     let checked = frontend::check(&args.file, &text, &args.source.options());
-    let ok = checked.program.is_some();
+    let ok = checked.is_ok();
     if args.json {
         let diagnostics: Vec<Value> =
             checked.diagnostics.iter().map(|found| to_json(found, &checked.sources)).collect();

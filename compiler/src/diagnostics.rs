@@ -9,6 +9,7 @@ use crate::source::{Sources, Span};
 const MAX_LINES_SHOWN: usize = 4;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Diagnostic {
     pub severity: Severity,
     pub span: Span,
@@ -25,26 +26,26 @@ pub enum Severity {
 }
 
 impl Diagnostic {
-    pub fn error(span: Span, message: impl Into<String>) -> Self {
+    pub(crate) fn error(span: Span, message: impl Into<String>) -> Self {
         Self { severity: Severity::Error, span, message: message.into(), notes: Vec::new(), help: None }
     }
 
-    pub fn warning(span: Span, message: impl Into<String>) -> Self {
+    pub(crate) fn warning(span: Span, message: impl Into<String>) -> Self {
         Self { severity: Severity::Warning, ..Self::error(span, message) }
     }
 
-    pub fn note(mut self, span: Span, text: impl Into<String>) -> Self {
+    pub(crate) fn note(mut self, span: Span, text: impl Into<String>) -> Self {
         self.notes.push((span, text.into()));
         self
     }
 
-    pub fn help(mut self, text: impl Into<String>) -> Self {
+    pub(crate) fn help(mut self, text: impl Into<String>) -> Self {
         self.help = Some(text.into());
         self
     }
 
     /// Suggests the one of `known` that `name` is most likely a misspelling of, if any.
-    pub fn suggest<'a>(self, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
+    pub(crate) fn suggest<'a>(self, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
         let lower = name.to_lowercase();
         let allowed = name.len().div_ceil(3).min(name.len().saturating_sub(1));
         let close = known.into_iter().filter(|other| *other != name && other.len().abs_diff(name.len()) <= allowed);
@@ -78,13 +79,13 @@ impl Diagnostic {
 
 /// Proof that an error is among the diagnostics, so that whoever gets it need say no more.
 #[derive(Clone, Copy, Debug)]
-pub struct Reported(());
+pub(crate) struct Reported(());
 
-pub type Outcome<T> = Result<T, Reported>;
+pub(crate) type Outcome<T> = Result<T, Reported>;
 
 /// Collects the diagnostics of one run, each once, up to a limit.
 #[derive(Debug, Default)]
-pub struct Diagnostics {
+pub(crate) struct Diagnostics {
     list: Vec<Diagnostic>,
     errors: usize,
 }
@@ -151,7 +152,7 @@ impl Diagnostics {
 }
 
 /// "1 field", "2 fields".
-pub fn count(number: usize, noun: &str) -> String {
+pub(crate) fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 

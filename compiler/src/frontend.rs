@@ -21,11 +21,19 @@ pub struct Options {
 }
 
 #[derive(Debug)]
+#[non_exhaustive]
 pub struct Checked {
     /// `None` if any diagnostic is an error.
-    pub program: Option<typed::Program>,
+    pub(crate) program: Option<typed::Program>,
     pub diagnostics: Vec<Diagnostic>,
     pub sources: Sources,
+}
+
+impl Checked {
+    /// Whether there is no error.
+    pub fn is_ok(&self) -> bool {
+        self.program.is_some()
+    }
 }
 
 /// Checks `text`, which `path` names in diagnostics and whose folder `#include "..."` searches.
@@ -41,7 +49,7 @@ pub fn check(path: &Path, text: &str, options: &Options) -> Checked {
 }
 
 /// Runs a pass that recurses over a syntax tree or a typed tree, on a stack that is deep enough for any.
-pub fn with_deep_stack<T: Send>(pass: impl FnOnce() -> T + Send) -> T {
+pub(crate) fn with_deep_stack<T: Send>(pass: impl FnOnce() -> T + Send) -> T {
     std::thread::scope(|scope| {
         let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, pass);
         let outcome = thread.expect("the system has room for one more thread").join();

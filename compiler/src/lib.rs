@@ -10,6 +10,6 @@ mod lint;
 pub mod load;
 mod lower;
 pub mod source;
-pub mod syntax;
-pub mod typed;
+mod syntax;
+mod typed;
 mod types;

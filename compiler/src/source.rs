@@ -5,24 +5,24 @@ use std::borrow::Cow;
 /// A range of bytes in one file. What a macro's body produced has the span of the macro's use.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Span {
-    pub file: FileId,
-    pub start: u32,
-    pub end: u32,
+    pub(crate) file: FileId,
+    pub(crate) start: u32,
+    pub(crate) end: u32,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct FileId(u32);
+pub(crate) struct FileId(u32);
 
 impl Span {
     /// The smallest span that covers both, or `self` if they are in different files.
-    pub fn to(self, other: Span) -> Span {
+    pub(crate) fn to(self, other: Span) -> Span {
         if self.file != other.file {
             return self;
         }
         Span { file: self.file, start: self.start.min(other.start), end: self.end.max(other.end) }
     }
 
-    pub fn contains(self, other: Span) -> bool {
+    pub(crate) fn contains(self, other: Span) -> bool {
         self.file == other.file && self.start <= other.start && other.end <= self.end
     }
 }
@@ -35,7 +35,7 @@ pub struct Sources {
 }
 
 #[derive(Debug)]
-pub struct SourceFile {
+pub(crate) struct SourceFile {
     pub name: String,
     pub text: Cow<'static, str>,
     line_starts: Vec<u32>,
@@ -52,14 +52,14 @@ pub struct Location<'a> {
 }
 
 impl Sources {
-    pub fn add(&mut self, name: String, text: Cow<'static, str>) -> FileId {
+    pub(crate) fn add(&mut self, name: String, text: Cow<'static, str>) -> FileId {
         let breaks = text.match_indices('\n').map(|(offset, _)| offset as u32 + 1);
         let line_starts = std::iter::once(0).chain(breaks).collect();
         self.files.push(SourceFile { name, text, line_starts, renumberings: Vec::new() });
         FileId(self.files.len() as u32 - 1)
     }
 
-    pub fn file(&self, id: FileId) -> &SourceFile {
+    pub(crate) fn file(&self, id: FileId) -> &SourceFile {
         &self.files[id.0 as usize]
     }
 
@@ -79,7 +79,7 @@ impl Sources {
         Location { file, line, column: before.chars().count() as u32 + 1 }
     }
 
-    pub fn file_and_line(&self, span: Span) -> (&str, u32) {
+    pub(crate) fn file_and_line(&self, span: Span) -> (&str, u32) {
         let file = self.file(span.file);
         let index = file.line_index(span.start);
         match file.renumberings[..file.renumberings.partition_point(|(from, ..)| *from <= index)].last() {
@@ -89,7 +89,7 @@ impl Sources {
     }
 
     /// The whole lines that `span` touches, without the last line break.
-    pub fn lines(&self, span: Span) -> Span {
+    pub(crate) fn lines(&self, span: Span) -> Span {
         let file = self.file(span.file);
         let start = file.line_starts[file.line_index(span.start) as usize];
         let next = file.line_starts.get(file.line_index(span.end) as usize + 1);
@@ -97,7 +97,7 @@ impl Sources {
     }
 
     /// Makes the line after `directive` line `number` of the file `name`.
-    pub fn renumber(&mut self, directive: Span, number: u32, name: String) {
+    pub(crate) fn renumber(&mut self, directive: Span, number: u32, name: String) {
         let file = &mut self.files[directive.file.0 as usize];
         let from = file.line_index(directive.end) + 1;
         if file.renumberings.last().is_none_or(|(last, ..)| *last < from) {

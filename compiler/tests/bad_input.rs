@@ -8,7 +8,7 @@ use p4switch_compiler::frontend::{self, Options};
 fn printed(text: &str, options: &Options) -> String {
     let checked =
         frontend::check(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/language/input.p4"), text, options);
-    assert_eq!(checked.program.is_none(), checked.diagnostics.iter().any(|diagnostic| diagnostic.is_error()));
+    assert_eq!(!checked.is_ok(), checked.diagnostics.iter().any(|diagnostic| diagnostic.is_error()));
     checked.diagnostics.iter().map(|diagnostic| diagnostic.render(&checked.sources, false) + "\n").collect()
 }
 

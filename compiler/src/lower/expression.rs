@@ -39,6 +39,12 @@ impl Lowerer<'_> {
                     let members = this.values(&items.iter().collect::<Vec<_>>())?;
                     this.aggregate(&expr.ty, members, true)
                 }
+                ExprKind::Reordered(items, positions) => {
+                    let mut members: Vec<_> =
+                        positions.iter().zip(this.values(&items.iter().collect::<Vec<_>>())?).collect();
+                    members.sort_by_key(|(position, _)| **position);
+                    this.aggregate(&expr.ty, members.into_iter().map(|(_, member)| member).collect(), true)
+                }
                 ExprKind::Unary(UnaryOp::Not | UnaryOp::Complement, operand) => (!this.scalar(operand)?).into(),
                 ExprKind::Unary(UnaryOp::Negate, operand) => {
                     let operand = this.scalar(operand)?;

@@ -9,6 +9,7 @@ use crate::typed::{BinaryOp, BlockKind, Direction, Name, RecordKind, UnaryOp};
 pub struct Program {
     pub declarations: Vec<Declaration>,
     /// Every comment, in the order read. Spans tell which declaration or statement each stands by.
+    #[expect(dead_code, reason = "for printing a program back as source")]
     pub comments: Vec<Span>,
 }
 

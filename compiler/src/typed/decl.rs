@@ -3,8 +3,7 @@
 //! Constants have no declarations here: each use holds the value.
 
 use super::{
-    Annotations, Argument, BlockId, Expr, FunctionId, InstanceId, Keyset, Name, Stmt, TableId, Type, TypeVarId,
-    ValueSetId, VariableId,
+    Annotations, Argument, BlockId, Expr, FunctionId, InstanceId, Keyset, Name, Stmt, Type, TypeVarId, VariableId,
 };
 use crate::source::Span;
 
@@ -43,9 +42,8 @@ pub enum Local {
     /// Initialised at each `apply`.
     Variable(VariableId, Option<Expr>),
     Instance(InstanceId),
-    Action(FunctionId),
-    Table(TableId),
-    ValueSet(ValueSetId),
+    /// Only that there is one: a table is reached through its uses, as actions and value sets are.
+    Table,
 }
 
 #[derive(Debug)]
@@ -73,7 +71,6 @@ pub struct SelectCase {
     /// One for each key, except that a [`Keyset::ValueSet`] stands for as many keys as its element has scalars.
     pub keysets: Vec<Keyset>,
     pub target: Target,
-    pub span: Span,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -144,7 +141,6 @@ pub enum Direction {
 pub struct Extern {
     pub name: Name,
     pub span: Span,
-    pub annotations: Annotations,
     pub type_params: Vec<TypeVarId>,
     /// Constructors too.
     pub methods: Vec<FunctionId>,
@@ -169,8 +165,7 @@ pub struct Instance {
 pub struct Construction {
     /// `Extern` or `Block`, with every type argument, written or inferred.
     pub ty: Type,
-    /// The overload chosen, for an extern.
-    pub constructor: Option<FunctionId>,
+
     /// In parameter order.
     pub args: Vec<Argument>,
 }
@@ -215,13 +210,11 @@ pub struct ActionCall {
     pub action: usize,
     /// One for each parameter that the action list leaves unbound, known at compile time.
     pub data: Vec<Expr>,
-    pub span: Span,
 }
 
 #[derive(Debug)]
 pub struct Entries {
     pub is_const: bool,
-    pub annotations: Annotations,
     pub entries: Vec<Entry>,
 }
 
@@ -244,7 +237,6 @@ pub struct Property {
     pub name: Name,
     pub span: Span,
     pub annotations: Annotations,
-    pub is_const: bool,
     pub value: Expr,
 }
 

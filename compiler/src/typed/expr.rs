@@ -23,6 +23,9 @@ pub enum ExprKind {
     /// The fields of a struct or (valid) header in declaration order, or the members of a tuple, list or array.
     /// A stack's `nextIndex` becomes its size.
     Aggregate(Vec<Expr>),
+    /// A struct or header whose fields have effects and are written out of order: the values as written, and the
+    /// position of the field that each is for.
+    Reordered(Vec<Expr>, Vec<usize>),
     /// The type's default value, from `...` or `{#}`: zero, false, the first member, `NoError`, an empty varbit,
     /// invalid headers and unions, and `nextIndex` 0.
     Default,
@@ -33,7 +36,7 @@ pub enum ExprKind {
     /// The instance whose abstract method this is.
     This,
     /// A table as a value, in an annotation or an argument of an extern.
-    Table(TableId),
+    Table(#[expect(dead_code, reason = "no extern that we run takes a table")] TableId),
     /// A field of a record or a member of a tuple, by position.
     Field(Box<Expr>, usize),
     /// An element of an array. A constant index is in range.

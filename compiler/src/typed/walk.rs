@@ -6,7 +6,7 @@ use super::{Argument, Callee, Expr, ExprKind};
 macro_rules! operands {
     ($expr:ident, $visit:ident $(, $mut:tt)?) => {{
         match &$($mut)? $expr.kind {
-            ExprKind::Aggregate(items) => items.into_iter().for_each($visit),
+            ExprKind::Aggregate(items) | ExprKind::Reordered(items, _) => items.into_iter().for_each($visit),
             ExprKind::Construct(construction) => {
                 for arg in &$($mut)? construction.args {
                     if let Argument::Value(value) = arg {
@@ -88,6 +88,7 @@ impl Expr {
             (Variable(a), Variable(b)) => a == b,
             (Instance(a), Instance(b)) => a == b,
             (Field(_, a), Field(_, b)) => a == b,
+            (Reordered(_, a), Reordered(_, b)) => a == b,
             (Stack(_, a), Stack(_, b)) => a == b,
             (Unary(a, _), Unary(b, _)) => a == b,
             (Binary(a, ..), Binary(b, ..)) => a == b,

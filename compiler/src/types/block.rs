@@ -98,8 +98,8 @@ impl Checker<'_> {
             Some(ast::Transition::Select { keys, cases, span }) => {
                 let (ty, keys) = self.select_keys(keys, &mut last_statements)?;
                 let cases = self.each(cases, |checker, (keyset, target)| {
-                    let (keysets, span) = (checker.keysets(keyset, &ty), keyset.span.to(target.span));
-                    Ok(SelectCase { target: checker.target(target, targets)?, keysets: keysets?, span })
+                    let keysets = checker.keysets(keyset, &ty);
+                    Ok(SelectCase { target: checker.target(target, targets)?, keysets: keysets? })
                 })?;
                 Transition::Select { keys, cases, span: *span }
             }

@@ -1,5 +1,6 @@
 //! Giving operands their types: implicit conversions and casts.
 
+use foldhash::HashSet;
 use num_bigint::BigInt;
 use num_traits::Signed;
 
@@ -17,7 +18,7 @@ impl Checker<'_> {
             Operand::Typed(value) => return self.convert_value(value, ty),
             _ if *ty == Type::DontCare => return self.settle(operand),
             Operand::Tuple { items, open, .. } => ExprKind::Aggregate(self.positional(items, open, ty, span)?),
-            Operand::Struct { fields, open, .. } => ExprKind::Aggregate(self.by_name(fields, open, ty, span)?),
+            Operand::Struct { fields, open, .. } => self.by_name(fields, open, ty, span)?,
             Operand::Default(_) => return self.default_of(ty, span),
             Operand::Invalid(_) if self.program.has_validity(ty) => ExprKind::Default,
             Operand::Invalid(_) => {
@@ -180,24 +181,32 @@ impl Checker<'_> {
         self.each(items.zip(&types), |checker, (item, ty)| checker.convert(item, ty))
     }
 
-    fn by_name(&mut self, given: Vec<(Ident, Operand)>, open: bool, ty: &Type, span: Span) -> Outcome<Vec<Expr>> {
+    fn by_name(&mut self, given: Vec<(Ident, Operand)>, open: bool, ty: &Type, span: Span) -> Outcome<ExprKind> {
         let (Type::Record(id, _), Some(RecordKind::Struct | RecordKind::Header)) = (ty, self.program.record_kind(ty))
         else {
             return self.fail(span, format!("expected {}, found the fields of a struct", self.show(ty)));
         };
         let types = self.program.member_types(ty);
-        let mut items = vec![None; types.len()];
-        for (name, value) in given {
-            items[self.field_position(ty, &name)?] = Some(value);
-        }
-        if let Some(missing) = items.iter().position(Option::is_none).filter(|_| !open) {
+        let mut fields = self.each(given, |checker, (name, value)| Ok((checker.field_position(ty, &name)?, value)))?;
+        let named: HashSet<usize> = fields.iter().map(|(position, _)| *position).collect();
+        let missing = (0..types.len()).filter(|position| !named.contains(position));
+        if let Some(missing) = missing.clone().next().filter(|_| !open) {
             let name = &self.program[*id].fields[missing].name;
             let error = Diagnostic::error(span, format!("the field `{name}` of {} has no value", self.show(ty)));
             return self.refuse(error.help("end with `...` to give the other fields their defaults"));
         }
         self.count_copies(types.len(), span)?;
-        let items = items.into_iter().map(|item| item.unwrap_or(Operand::Default(span)));
-        self.each(items.zip(&types), |checker, (item, ty)| checker.convert(item, ty))
+        fields.extend(missing.map(|position| (position, Operand::Default(span))));
+        let mut fields =
+            self.each(fields, |checker, (position, value)| Ok((position, checker.convert(value, &types[position])?)))?;
+
+        let has_effects =
+            |value: &Expr| value.any(&mut |part| matches!(part.kind, ExprKind::Call(_) | ExprKind::Hit(_)));
+        if fields.iter().all(|(_, value)| self.is_known(value) || !has_effects(value)) {
+            fields.sort_by_key(|(position, _)| *position);
+        }
+        let (positions, values): (Vec<_>, _) = fields.into_iter().unzip();
+        Ok(if positions.is_sorted() { ExprKind::Aggregate(values) } else { ExprKind::Reordered(values, positions) })
     }
 
     fn default_of(&mut self, ty: &Type, span: Span) -> Outcome<Expr> {

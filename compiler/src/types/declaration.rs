@@ -29,15 +29,14 @@ impl Checker<'_> {
             Kind::Action(signature, body) => {
                 let kind = FunctionKind::Action(self.context.block);
                 let body = Some(std::slice::from_ref(&**body));
-                return Ok(Some(Local::Action(self.declare_function(annotations, kind, signature, body)?)));
+                self.declare_function(annotations, kind, signature, body)?;
             }
             Kind::Table { name, properties } => {
-                let table = self.define(name, Symbol::Table, |checker| checker.table(annotations, name, properties));
-                return Ok(Some(Local::Table(table?)));
+                self.define(name, Symbol::Table, |checker| checker.table(annotations, name, properties))?;
+                return Ok(Some(Local::Table));
             }
             Kind::ValueSet { element, size, name } => {
-                let check = |checker: &mut Self| checker.value_set(annotations, element, size, name);
-                return Ok(Some(Local::ValueSet(self.define(name, Symbol::ValueSet, check)?)));
+                self.define(name, Symbol::ValueSet, |checker| checker.value_set(annotations, element, size, name))?;
             }
             Kind::Constant { ty, name, value } => {
                 let radix = self.radix(value);
@@ -58,7 +57,7 @@ impl Checker<'_> {
                 self.define_type(name, |checker| checker.typedef(ty))?;
             }
             Kind::NewType { ty, name } => self.define_type(name, |checker| checker.new_type(annotations, ty, name))?,
-            Kind::Extern { name, type_params, methods } => self.extern_type(annotations, name, type_params, methods)?,
+            Kind::Extern { name, type_params, methods } => self.extern_type(name, type_params, methods)?,
             Kind::ExternFunction(signature) => {
                 self.declare_function(annotations, FunctionKind::ExternFunction, signature, None)?;
             }

@@ -55,7 +55,9 @@ impl Checker<'_> {
             }
             self.complete_priorities(&mut entries, table)?;
         }
-        Ok(Entries { is_const: property.is_const, annotations: self.annotations(&property.annotations), entries })
+        // Nothing reads these, but they can be wrong.
+        self.annotations(&property.annotations);
+        Ok(Entries { is_const: property.is_const, entries })
     }
 
     /// The rules that the language has for an entry's key. A target may have more.

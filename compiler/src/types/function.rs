@@ -157,15 +157,8 @@ impl Checker<'_> {
         }
     }
 
-    pub(super) fn extern_type(
-        &mut self,
-        annotations: Annotations,
-        name: &Ident,
-        type_params: &[Ident],
-        methods: &[ast::Method],
-    ) -> Outcome<()> {
-        let declared =
-            Extern { name: name.name.clone(), span: name.span, annotations, type_params: vec![], methods: vec![] };
+    pub(super) fn extern_type(&mut self, name: &Ident, type_params: &[Ident], methods: &[ast::Method]) -> Outcome<()> {
+        let declared = Extern { name: name.name.clone(), span: name.span, type_params: vec![], methods: vec![] };
         let id = declared.add_to(&mut self.program);
         self.declare(name, Ok(Symbol::Type(Type::Extern(id, [].into()))))?;
         let checked = self.scoped(|checker| {

@@ -157,7 +157,6 @@ impl Checker<'_> {
         span: Span,
         expected: Option<&Type>,
     ) -> Outcome<Construction> {
-        let mut constructor = None;
         let mut callable = match *generic {
             Type::Extern(id, _) => {
                 let methods = self.program[id].methods.iter().copied();
@@ -166,7 +165,7 @@ impl Checker<'_> {
                 if constructors.is_empty() {
                     return self.fail(span, format!("{} has no constructor", self.show(generic)));
                 }
-                let chosen = *constructor.insert(self.choose_overload(&constructors, Self::callable, args, span)?);
+                let chosen = self.choose_overload(&constructors, Self::callable, args, span)?;
                 self.callable(chosen)
             }
             Type::Block(id, _) => {
@@ -181,7 +180,7 @@ impl Checker<'_> {
         callable.type_params = self.type_params(generic).to_vec();
         callable.result = with_arguments(generic, callable.type_params.iter().copied().map(Type::Var).collect());
         let passed = self.pass_arguments(&callable, generic.parts(), args, span, expected)?;
-        Ok(Construction { ty: passed.result, constructor, args: passed.args })
+        Ok(Construction { ty: passed.result, args: passed.args })
     }
 
     pub(super) fn find_main(&mut self) {

@@ -25,6 +25,8 @@ mod scope;
 mod statement;
 mod switch;
 mod table;
+#[cfg(test)]
+mod tests;
 mod well_formed;
 
 use foldhash::HashMap;

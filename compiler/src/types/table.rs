@@ -167,7 +167,7 @@ impl Checker<'_> {
         }
         let data: Vec<Expr> = data.iter().filter_map(Argument::value).cloned().collect();
         self.each(&data, |checker, value| checker.require_known(value, "action data in a table"))?;
-        Ok(ActionCall { action: position, data, span: call.span })
+        Ok(ActionCall { action: position, data })
     }
 
     /// `NoAction`, which is added to the table's actions if need be.
@@ -182,7 +182,7 @@ impl Checker<'_> {
             table.actions.push(TableAction { action, span, annotations: Annotations(vec![only]), bound: Vec::new() });
             table.actions.len() - 1
         });
-        Ok(ActionCall { action: position, data: Vec::new(), span })
+        Ok(ActionCall { action: position, data: Vec::new() })
     }
 
     /// `None` for keys, actions and entries.
@@ -203,6 +203,6 @@ impl Checker<'_> {
             _ => self.expression(value)?,
         };
         let annotations = self.annotations(&written.annotations);
-        Ok(Some(Property { name, span, annotations, is_const: written.is_const, value }))
+        Ok(Some(Property { name, span, annotations, value }))
     }
 }

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use p4switch_compiler::frontend::{self, Options};
-use p4switch_compiler::typed::Program;
+use crate::frontend::{self, Options};
+use crate::typed::Program;
 
 fn checked(text: &str, options: &Options) -> Program {
     let checked = frontend::check(Path::new("test.p4"), text, options);
