@@ -40,11 +40,12 @@ def secure(keys, name=None):
 
 
 def test_a_client_needs_a_certificate_from_the_authority(start, keys):
-    start(f"p4switch {flags(keys)} --grpc-server-cacert {keys}/ca.crt --grpc-server-with-client-auth")
+    switch = start(f"p4switch {flags(keys)} --grpc-server-cacert {keys}/ca.crt --grpc-server-with-client-auth")
     assert not is_served(secure(keys))
     assert not is_served(secure(keys, "stranger"))
     assert not is_served(grpc.insecure_channel("127.0.0.1:9559"))
     assert is_served(secure(keys, "client"))
+    assert "peer sent no certificates" in switch.log.read_text()
 
     ctl = f"p4switch ctl --cacert {keys}/ca.crt"
     assert sh(f"{ctl} switch_info", check=False).returncode == 1

@@ -1,23 +1,24 @@
 //! Serves a device over gRPC: P4Runtime, and the text commands that `p4switch ctl` sends.
 
 mod control;
+mod tls;
 
 use std::io;
-use std::net::{SocketAddr, TcpListener};
-use std::path::{Path, PathBuf};
+use std::net::TcpListener;
 use std::sync::Arc;
 use std::time::Duration;
 
 use p4runtime_proto::p4switch::control_server::ControlServer;
 use p4runtime_proto::v1::p4_runtime_server::P4RuntimeServer;
-use p4switch_ir::text;
 use tokio::runtime::Runtime;
 use tonic::service::Routes;
+use tonic::transport;
 use tonic::transport::server::TcpIncoming;
-use tonic::transport::{self, Certificate, Identity, ServerTlsConfig};
 
-use crate::error::{Result, error, fail};
+use crate::error::Result;
 use crate::{Device, p4runtime};
+pub use tls::Tls;
+pub(crate) use tls::read_pem;
 
 /// The largest request: a program, or some 400,000 updates.
 pub(crate) const LARGEST_MESSAGE: usize = 64 << 20;
@@ -31,15 +32,6 @@ pub struct Server {
     runtime: Runtime,
     device: Arc<Device>,
     p4runtime: P4RuntimeServer<p4runtime::Service>,
-}
-
-/// PEM files.
-#[derive(Clone, Debug)]
-pub struct Tls {
-    pub certificate: PathBuf,
-    pub key: PathBuf,
-    /// With this, a client must show a certificate that it signed.
-    pub client_authority: Option<PathBuf>,
 }
 
 impl Server {
@@ -73,50 +65,20 @@ impl Server {
 
     fn spawn(&self, listener: TcpListener, routes: Routes, tls: Option<&Tls>) -> Result<()> {
         let _entered = self.runtime.enter();
-        let mut server = transport::Server::builder().max_concurrent_streams(MOST_CALLS);
-        if let Some(tls) = tls {
-            let unusable = |cause| error!(InvalidArgument, "cannot use {}: {}", tls.files(), describe(&cause));
-            server = server.tls_config(tls.read()?).map_err(unusable)?;
-        }
-        let address: SocketAddr = listener.local_addr()?;
+        let address = listener.local_addr()?;
         listener.set_nonblocking(true)?;
-        let incoming = TcpIncoming::from(tokio::net::TcpListener::from_std(listener)?);
-        let incoming = incoming.with_nodelay(Some(true)).with_keepalive(Some(KEEPALIVE));
-        let serving =
-            server.add_routes(routes).serve_with_incoming(incoming.with_keepalive_interval(Some(KEEPALIVE / 4)));
-        self.runtime.spawn(async move {
-            if let Err(error) = serving.await {
-                tracing::error!("stopped serving {address}: {}", describe(&error));
-            }
-        });
+        let incoming = TcpIncoming::from(tokio::net::TcpListener::from_std(listener)?).with_nodelay(Some(true));
+        let incoming = incoming.with_keepalive(Some(KEEPALIVE)).with_keepalive_interval(Some(KEEPALIVE / 4));
+        let router = transport::Server::builder().max_concurrent_streams(MOST_CALLS).add_routes(routes);
+        let report = move |error| tracing::error!("stopped serving {address}: {}", describe(&error));
+        match tls.map(|tls| tls.acceptor()).transpose()? {
+            Some(acceptor) => tokio::spawn(async move {
+                router.serve_with_incoming(tls::accept(acceptor, incoming)).await.map_err(report)
+            }),
+            None => tokio::spawn(async move { router.serve_with_incoming(incoming).await.map_err(report) }),
+        };
         Ok(())
     }
-}
-
-impl Tls {
-    fn read(&self) -> Result<ServerTlsConfig> {
-        let identity =
-            Identity::from_pem(read_pem(&self.certificate, "CERTIFICATE")?, read_pem(&self.key, "PRIVATE KEY")?);
-        let config = ServerTlsConfig::new().identity(identity);
-        Ok(match &self.client_authority {
-            Some(authority) => config.client_ca_root(Certificate::from_pem(read_pem(authority, "CERTIFICATE")?)),
-            None => config,
-        })
-    }
-
-    fn files(&self) -> String {
-        let files = [&self.certificate, &self.key].into_iter().chain(&self.client_authority);
-        files.map(|path| path.display().to_string()).collect::<Vec<_>>().join(", ")
-    }
-}
-
-/// `kind` is what the file's BEGIN line must end with.
-pub(crate) fn read_pem(path: &Path, kind: &str) -> Result<String> {
-    let pem = text::read(path)?;
-    if !pem.contains(&format!("{kind}-----")) {
-        fail!(InvalidArgument, "{} holds no {} in PEM form", path.display(), kind.to_lowercase());
-    }
-    Ok(pem)
 }
 
 /// The innermost cause, since tonic's own words say only "transport error".
