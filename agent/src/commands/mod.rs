@@ -14,7 +14,7 @@ mod words;
 use std::fmt;
 
 use crate::device::{Device, Programs};
-use crate::error::{Result, error};
+use crate::error::{Result, error, fail};
 use crate::{Pipeline, names};
 pub(crate) use complete::complete;
 use words::Words;
@@ -55,7 +55,11 @@ pub(crate) fn names() -> impl Iterator<Item = &'static str> + Clone {
 }
 
 fn find(name: &str) -> Result<&'static Command> {
+    const UNSUPPORTED: [&str; 4] = ["serialize_state", "write_config_to_file", "set_toeplitz_hash_key", "shell"];
     let command = all().find(|command| command.name.eq_ignore_ascii_case(name));
+    if command.is_none() && UNSUPPORTED.contains(&name) {
+        fail!(Unimplemented, "BMv2's `{name}` is not supported");
+    }
     command.ok_or_else(|| error!(InvalidArgument, "there is no command `{name}`{}", names::suggestion(name, names())))
 }
 

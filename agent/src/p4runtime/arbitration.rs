@@ -70,7 +70,7 @@ impl Arbiter {
 
     /// Admits a client or changes its election id, and tells those whom it concerns. An error ends the stream.
     pub fn arbitrate(&mut self, client: &Client, request: MasterArbitrationUpdate) -> Result<()> {
-        let name = request.role.as_ref().map_or_else(String::new, |role| role_name(&role.name, role.id));
+        let name = role_in(&request);
         match self.role_of(client) {
             None => self.check_device(request.device_id)?,
             Some(_) if request.device_id != self.device_id => {
@@ -79,16 +79,11 @@ impl Arbiter {
             Some((known, _)) if *known != name => fail!(FailedPrecondition, "a stream cannot change its role"),
             Some(_) => {}
         }
-        let election_id = request.election_id.map(number);
-        let role = self.roles.entry(name).or_default();
-        if role
-            .members
-            .iter()
-            .any(|other| election_id.is_some() && other.election_id == election_id && !other.client.is(client))
-        {
+        if self.is_taken(client, &request) {
             // Clients look for these very words.
             fail!(InvalidArgument, "Election id already exists");
         }
+        let (election_id, role) = (request.election_id.map(number), self.roles.entry(name).or_default());
         let was_primary = role.primary().is_some_and(|primary| primary.is(client));
         role.members.retain(|member| !member.client.is(client));
         role.members.push(Member { client: client.clone(), election_id });
@@ -100,6 +95,12 @@ impl Arbiter {
         }
         role.notify(self.device_id, |member| is_primary || was_primary || member.is(client));
         Ok(())
+    }
+
+    /// Whether another client of the same role has the election id.
+    pub fn is_taken(&self, client: &Client, request: &MasterArbitrationUpdate) -> bool {
+        let Some((role, id)) = self.roles.get(&role_in(request)).zip(request.election_id) else { return false };
+        role.members.iter().any(|other| other.election_id == Some(number(id)) && !other.client.is(client))
     }
 
     pub fn leave(&mut self, client: &Client) {
@@ -171,6 +172,10 @@ impl Role {
 /// Older clients number their roles.
 pub(super) fn role_name(name: &str, id: u64) -> String {
     if name.is_empty() && id != 0 { id.to_string() } else { name.into() }
+}
+
+fn role_in(request: &MasterArbitrationUpdate) -> String {
+    request.role.as_ref().map_or_else(String::new, |role| role_name(&role.name, role.id))
 }
 
 fn number(id: Uint128) -> u128 {

@@ -8,7 +8,8 @@ use p4runtime_proto::v1::stream_error::Details;
 use p4runtime_proto::v1::stream_message_request::Update as Request;
 use p4runtime_proto::v1::stream_message_response::Update as Response;
 use p4runtime_proto::v1::{
-    DigestListAck, DigestListAckError, PacketOut, PacketOutError, StreamError, StreamMessageRequest, StreamOtherError,
+    DigestListAck, DigestListAckError, MasterArbitrationUpdate, PacketOut, PacketOutError, StreamError,
+    StreamMessageRequest, StreamOtherError,
 };
 use p4switch_runtime::Batch;
 use tonic::Streaming;
@@ -22,7 +23,7 @@ use crate::error::{Result, error, fail};
 pub(super) async fn serve(shared: Arc<Shared>, client: Client, mut requests: Streaming<StreamMessageRequest>) {
     while let Ok(Some(request)) = requests.message().await {
         let (outcome, details) = match request.update {
-            Some(Request::Arbitration(bid)) => match shared.arbiter.lock().arbitrate(&client, bid) {
+            Some(Request::Arbitration(bid)) => match arbitrate(&shared, &client, bid).await {
                 Ok(()) => continue,
                 Err(error) => {
                     client.dismiss(error.into());
@@ -50,6 +51,18 @@ pub(super) async fn serve(shared: Arc<Shared>, client: Client, mut requests: Str
         }
     }
     shared.arbiter.lock().leave(&client);
+}
+
+/// A client that closes a stream and opens the next at once may be heard in the other order, so an election id that is
+/// taken gets a moment to come free.
+async fn arbitrate(shared: &Shared, client: &Client, bid: MasterArbitrationUpdate) -> Result<()> {
+    for _ in 0..PATIENCE / 4 {
+        if !shared.arbiter.lock().is_taken(client, &bid) {
+            break;
+        }
+        tokio::time::sleep(PAUSE).await;
+    }
+    shared.arbiter.lock().arbitrate(client, bid)
 }
 
 async fn send_packet(shared: &Shared, client: &Client, packet: &PacketOut) -> Result<()> {

@@ -52,6 +52,7 @@ pub fn open(name: &str, io: Io, workers: usize) -> Result<Vec<Box<dyn Channel>>,
 
 /// Opens several interfaces. The kernel makes each ring wait some milliseconds, so all wait at once.
 pub fn open_all(names: &[&str], io: Io, workers: usize) -> Result<Vec<Vec<Box<dyn Channel>>>, OpenError> {
+    socket::allow_more_descriptors();
     let open = |(position, name): (usize, &&str)| open_among(name, io, Share { workers, ports: names.len(), position });
     in_parallel(names.iter().enumerate(), open).into_iter().collect()
 }

@@ -153,6 +153,17 @@ pub(super) enum DriverQuestion {
     Channels = 0x3c,
 }
 
+/// Lifts the process's soft limit on descriptors to its hard one. The usual 1,024 is too few for 511 ports.
+pub(super) fn allow_more_descriptors() {
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: both calls touch only `limit`. If one fails, opening a port will say that descriptors ran out.
+    unsafe {
+        if libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) == 0 {
+            libc::setrlimit(libc::RLIMIT_NOFILE, &libc::rlimit { rlim_cur: limit.rlim_max, ..limit });
+        }
+    }
+}
+
 pub(super) fn checked<T: Default + PartialOrd>(result: T) -> io::Result<T> {
     if result < T::default() { Err(io::Error::last_os_error()) } else { Ok(result) }
 }

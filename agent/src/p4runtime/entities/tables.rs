@@ -15,6 +15,10 @@ use crate::pipeline::{EntryNote, is_one_shot};
 
 const DEFAULT_ROW: Row = ir::Table::DEFAULT_ROW;
 
+/// People's tests compare these two errors with BMv2's, whole, so neither may name its table.
+const NO_TIMEOUTS: &str = "idle_timeout_ns must be set to 0 for tables which do not support idle timeout";
+const LAST_HIT_IN_WRITE: &str = "has_time_since_last_hit must not be set in WriteRequest";
+
 impl Loaded {
     pub(super) fn write_entry(&mut self, change: Change, given: &TableEntry) -> Result<()> {
         let schema = self.schema.clone();
@@ -149,7 +153,10 @@ impl Loaded {
 
     /// Names the table in an error.
     pub(super) fn in_table<'a>(&'a self, table: &'a Table) -> impl Fn(Error) -> Error + 'a {
-        |error| error.at(self.pipeline.describe(table.table))
+        |error| match &*error.message {
+            NO_TIMEOUTS | LAST_HIT_IN_WRITE => error,
+            _ => error.at(self.pipeline.describe(table.table)),
+        }
     }
 
     fn insert(&self, table: &Table, given: &TableEntry, target: Option<Target>) -> Result<Row> {
@@ -206,7 +213,7 @@ impl Loaded {
             }
             Change::Delete => Ok(()),
             _ if given.time_since_last_hit.is_some() => {
-                fail!(InvalidArgument, "`time_since_last_hit` is only for reads")
+                fail!(InvalidArgument, "{LAST_HIT_IN_WRITE}")
             }
             _ if given.idle_timeout_ns < 0 => fail!(InvalidArgument, "the idle timeout is negative"),
             _ => self.check_idle_timeouts(table, given),
@@ -217,7 +224,7 @@ impl Loaded {
         match given.idle_timeout_ns != 0 || given.time_since_last_hit.is_some() {
             true if given.is_default_action => fail!(InvalidArgument, "the default entry has no idle timeout"),
             true if !self.pipeline.program().tables[table.table].idle_timeout => {
-                fail!(InvalidArgument, "it does not support idle timeouts")
+                fail!(InvalidArgument, "{NO_TIMEOUTS}")
             }
             _ => Ok(()),
         }
