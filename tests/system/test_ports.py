@@ -280,7 +280,7 @@ def test_the_switch_never_takes_in_what_it_sent_on_a_loopback(start):
 def test_all_511_ports_open(start):
     sh("ip -batch -", stdin="".join(f"link add m{2 * n} group 7 type veth peer name m{2 * n + 1}\n" for n in range(256)))
     try:
-        switch = start("p4switch " + " ".join(f"-i m{n}" for n in range(511)))
+        switch = start("prlimit --nofile=1024: p4switch " + " ".join(f"-i m{n}" for n in range(511)))
         assert switch.stop().count("received 0 packets") == 511
     finally:
         sh("ip link delete group 7")

@@ -1,5 +1,8 @@
 //! The commands that need no network, run as a user would run them.
 
+mod entries;
+mod stf;
+
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 use std::process::Command;
