@@ -1,7 +1,8 @@
 //! Seeded random programs and packets. The JIT must send what the interpreter sends, and both must compute what the
 //! compiler's constant evaluator does.
 //!
-//! `P4SWITCH_SEEDS=500` runs more seeds, and `P4SWITCH_SEEDS=37..38` runs one. A failure keeps its files, and says where.
+//! `P4SWITCH_SEEDS=500` runs more seeds, and `P4SWITCH_SEEDS=37..38` runs one. `P4SWITCH` names another binary to test,
+//! such as a release build. A failure keeps its files, and says where.
 
 mod arithmetic;
 mod control;
@@ -84,7 +85,9 @@ fn save(folder: &Path, program: &str, packets: &[Vec<u8>]) {
 
 fn replay(folder: &Path, engine: &str) -> Result<Sent, String> {
     let arguments = ["replay", "program.p4", "--pcap", "0@in.pcap", "-o", engine, "--engine", engine];
-    let run = Command::new(env!("CARGO_BIN_EXE_p4switch")).args(arguments).current_dir(folder).output().unwrap();
+    let binary =
+        std::path::absolute(std::env::var("P4SWITCH").unwrap_or(env!("CARGO_BIN_EXE_p4switch").into())).unwrap();
+    let run = Command::new(binary).args(arguments).current_dir(folder).output().unwrap();
     if !run.status.success() {
         let said = String::from_utf8_lossy(&run.stderr);
         let cause = said.find("error").or(said.find("panicked")).map_or(&*said, |start| &said[start..]);
