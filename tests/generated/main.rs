@@ -12,7 +12,7 @@ mod program;
 mod table;
 mod value;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::ops::Range;
 use std::path::Path;
@@ -31,14 +31,9 @@ type Sent = BTreeMap<String, Vec<Vec<u8>>>;
 fn the_jit_sends_what_the_interpreter_sends() {
     let mut distinct_packets = 0;
     for_each_seed(|seed, folder| {
-        let (program, packets) = program::generate(seed);
-        save(folder, &program, &packets);
-        let (expected, sent) = (replay(folder, "interp")?, replay(folder, "jit")?);
-        distinct_packets += expected.values().flatten().collect::<std::collections::BTreeSet<_>>().len();
-        match expected.keys().chain(sent.keys()).find(|port| expected.get(*port) != sent.get(*port)) {
-            Some(port) => Err(format!("the engines differ in {port}")),
-            None => Ok(()),
-        }
+        let sent = run_on_both_engines(folder, program::generate(seed))?;
+        distinct_packets += sent.values().flatten().collect::<BTreeSet<_>>().len();
+        Ok(())
     });
     assert!(distinct_packets > seeds().count(), "the programs sent next to nothing, so nothing was compared");
 }
@@ -46,16 +41,12 @@ fn the_jit_sends_what_the_interpreter_sends() {
 #[test]
 fn both_engines_compute_what_the_constant_evaluator_does() {
     for_each_seed(|seed, folder| {
-        let (program, packet) = arithmetic::generate(seed);
-        save(folder, &program, &[packet]);
-        for engine in ["interp", "jit"] {
-            let sent: Vec<Vec<u8>> = replay(folder, engine)?.into_values().flatten().collect();
-            let [verdicts] = &sent[..] else { return Err(format!("{engine} sent {} packets", sent.len())) };
-            if let Some(wrong) = (0..arithmetic::EXPRESSIONS).find(|index| verdicts.get(*index) != Some(&1)) {
-                return Err(format!("{engine} computes another value for E{wrong}"));
-            }
+        let sent = run_on_both_engines(folder, arithmetic::generate(seed))?;
+        let verdicts = sent.values().flatten().next().ok_or("nothing was sent")?;
+        match (0..arithmetic::EXPRESSIONS).find(|index| verdicts.get(*index) != Some(&1)) {
+            Some(wrong) => Err(format!("the engines compute another value for E{wrong}")),
+            None => Ok(()),
         }
-        Ok(())
     });
 }
 
@@ -73,6 +64,16 @@ fn for_each_seed(mut check: impl FnMut(u64, &Path) -> Result<(), String>) {
     };
     let failures: Vec<String> = seeds().filter_map(failure).take(10).collect();
     assert!(failures.is_empty(), "{}", failures.join("\n"));
+}
+
+/// What the program sends, if the engines agree on that.
+fn run_on_both_engines(folder: &Path, (program, packets): (String, Vec<Vec<u8>>)) -> Result<Sent, String> {
+    save(folder, &program, &packets);
+    let (expected, sent) = (replay(folder, "interp")?, replay(folder, "jit")?);
+    match expected.keys().chain(sent.keys()).find(|port| expected.get(*port) != sent.get(*port)) {
+        Some(port) => Err(format!("the engines differ in {port}")),
+        None => Ok(sent),
+    }
 }
 
 fn save(folder: &Path, program: &str, packets: &[Vec<u8>]) {
