@@ -111,7 +111,9 @@ def router(wiring, start, tmp_path):
     return router
 
 
-@pytest.mark.parametrize("flags, queues", [("", None), ("--engine interp", None), ("--threads 2", 1), ("--threads 2", 3)])
+@pytest.mark.parametrize(
+    "flags, queues", [("", None), ("--engine interp", None), ("--threads 2", 1), ("--threads 2", 3)]
+)
 def test_ping_and_tcp_are_routed_as_wire_frames(router, flags, queues):
     switch = router(f"--json {flags}", queues=queues)
     pings = on(1, "ping -c 5 -i 0.01 10.0.2.1")
@@ -197,7 +199,11 @@ def test_offloaded_udp_arrives_as_its_datagrams(router):
 def test_vlan_tags_survive_and_ports_are_recorded(router, tmp_path):
     router(f"--pcap {tmp_path}")
     frame = bytes(12) + bytes.fromhex("88a82007 81000009 88b5") + b"tagged twice"
-    on(1, f"{sys.executable} -", stdin=f"from socket import *; socket(AF_PACKET, SOCK_RAW).sendto({frame}, ('eth0', 0))")
+    on(
+        1,
+        f"{sys.executable} -",
+        stdin=f"from socket import *; socket(AF_PACKET, SOCK_RAW).sendto({frame}, ('eth0', 0))",
+    )
     record = struct.pack("<II", len(frame), len(frame)) + frame
     eventually(lambda: record in (tmp_path / "port2_out.pcap").read_bytes(), "the frame to leave")
     assert record in (tmp_path / "port1_in.pcap").read_bytes()
@@ -268,7 +274,8 @@ def test_the_switch_never_takes_in_what_it_sent_on_a_loopback(start):
             send = "from socket import *; socket(AF_PACKET, SOCK_RAW).sendto(bytes(60), ('other', 0))"
             sent = "cat /sys/class/net/lo/statistics/tx_packets"
             eventually(
-                lambda: sh(f"ip netns exec alone {sys.executable} -", stdin=send) or int(sh(f"ip netns exec alone {sent}")) > 2,
+                lambda: sh(f"ip netns exec alone {sys.executable} -", stdin=send)
+                or int(sh(f"ip netns exec alone {sent}")) > 2,
                 "frames on the loopback",
             )
         finally:
@@ -278,7 +285,10 @@ def test_the_switch_never_takes_in_what_it_sent_on_a_loopback(start):
 
 
 def test_all_511_ports_open(start):
-    sh("ip -batch -", stdin="".join(f"link add m{2 * n} group 7 type veth peer name m{2 * n + 1}\n" for n in range(256)))
+    sh(
+        "ip -batch -",
+        stdin="".join(f"link add m{2 * n} group 7 type veth peer name m{2 * n + 1}\n" for n in range(256)),
+    )
     try:
         switch = start("prlimit --nofile=1024: p4switch " + " ".join(f"-i m{n}" for n in range(511)))
         assert switch.stop().count("received 0 packets") == 511

@@ -1,5 +1,7 @@
 //! Visiting the parts of an expression.
 
+use std::collections::BTreeMap;
+
 use super::{Argument, Callee, Expr, ExprKind};
 
 /// The same walk for shared and for mutable references.
@@ -88,7 +90,7 @@ impl Expr {
             (Variable(a), Variable(b)) => a == b,
             (Instance(a), Instance(b)) => a == b,
             (Field(_, a), Field(_, b)) => a == b,
-            (Reordered(_, a), Reordered(_, b)) => a == b,
+            (Aggregate(_) | Reordered(..), Aggregate(_) | Reordered(..)) => true,
             (Stack(_, a), Stack(_, b)) => a == b,
             (Unary(a, _), Unary(b, _)) => a == b,
             (Binary(a, ..), Binary(b, ..)) => a == b,
@@ -102,7 +104,11 @@ impl Expr {
             && mine.iter().zip(theirs).all(|(a, b)| a.is_same_as(b))
     }
 
+    /// Those of a struct are in the order of its fields.
     fn operands(&self) -> Vec<&Expr> {
+        if let ExprKind::Reordered(values, positions) = &self.kind {
+            return positions.iter().zip(values).collect::<BTreeMap<_, _>>().into_values().collect();
+        }
         let mut operands = Vec::new();
         self.for_each_operand(&mut |operand| operands.push(operand));
         operands

@@ -26,6 +26,15 @@ control fine(inout H h) {
     }
 }
 
+extern bit<8> next();
+control reordered() {
+    action take(in H h) { }
+    table same { actions = { take({ a = next(), b = 1 }); } default_action = take({ b = 1, a = next() }); }
+    table other { actions = { take({ a = next(), b = 1 }); } default_action = take({ b = next(), a = 1 }); }
+    //~^ error: must be the same
+    apply { }
+}
+
 control wrong(inout H h) {
     action set(inout bit<8> target, bit<8> value) { }
     action nop() { }
