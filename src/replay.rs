@@ -33,14 +33,16 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let clock = Clock::manual();
-    let device = Device::new(args.engine.switch_with(clock.clone())?, DeviceOptions::default());
+    let device = Device::new(args.engine.switch_with(Clock::manual())?, DeviceOptions::default());
     device.load(args.loading.read(&args.program)?, &args.loading.entries)?;
     let frames = args.captures.read()?;
     let mut sent: BTreeMap<u32, Vec<Frame>> = BTreeMap::new();
     let mut previous = frames.first().map(|first| first.time).unwrap_or_default();
     for &Frame { port, time, ref bytes } in &frames {
-        clock.advance(time - std::mem::replace(&mut previous, time));
+        let before = std::mem::replace(&mut previous, time);
+        for (after, port, bytes) in device.switch().advance(time - before)? {
+            sent.entry(port).or_default().push(Frame { port, time: before + after, bytes });
+        }
         for (port, bytes) in device.switch().process(port, bytes) {
             sent.entry(port).or_default().push(Frame { port, time, bytes });
         }

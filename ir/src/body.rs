@@ -1,8 +1,8 @@
 //! Code: a graph of nodes, each a run of statements and a way to go on. Graphs need not nest, and may loop.
 
 use crate::{
-    Arena, Bits, CalculationId, CounterId, DigestId, Expr, FieldId, HeaderId, MeterId, NodeId, Position, RegisterId,
-    TableId,
+    Arena, Bits, CalculationId, CounterId, DigestId, Expr, FieldId, HeaderId, Intrinsic, MeterId, NodeId, Position,
+    RegisterId, TableId,
 };
 use serde::{Deserialize, Serialize};
 
@@ -100,6 +100,12 @@ pub enum Op {
     /// The bounds of an `@atomic` block. They change nothing: a packet's register accesses are always atomic.
     AtomicBegin,
     AtomicEnd,
+    /// One of the run-to-completion externs.
+    Intrinsic {
+        into: FieldId,
+        intrinsic: Intrinsic,
+        arguments: Vec<Expr>,
+    },
 }
 
 /// Part of a hash's input.
@@ -234,7 +240,7 @@ macro_rules! operands {
             | Op::RegisterWrite { index: a, value: b, .. }
             | Op::Count { index: a, bytes: b, .. } => vec![a, b],
             Op::Meter { index, bytes, color, .. } => vec![index, bytes, color],
-            Op::Digest { values, .. } => values.into_iter().collect(),
+            Op::Digest { values, .. } | Op::Intrinsic { arguments: values, .. } => values.into_iter().collect(),
             Op::Log { values, .. } => values.into_iter().map(|logged| &$($mutable)? logged.value).collect(),
         }
     };
@@ -257,6 +263,7 @@ impl Op {
             | Self::Hash { into, .. }
             | Self::Random { into, .. }
             | Self::RegisterRead { into, .. }
+            | Self::Intrinsic { into, .. }
             | Self::Meter { into, .. } => Some(into),
             _ => None,
         }

@@ -7,6 +7,8 @@ pub fn builtin_include(name: &str) -> Option<&'static str> {
         "v1model.p4" => Some(include_str!("../include/v1model.p4")),
         "psa.p4" => Some(include_str!("../include/psa.p4")),
         "bmv2/psa.p4" => Some(include_str!("../include/bmv2/psa.p4")),
+        "rtc.p4" | "RTC.p4" => Some(include_str!("../include/rtc.p4")),
+        "rtc_model.p4" => Some(include_str!("../include/rtc_model.p4")),
         _ => None,
     }
 }

@@ -23,6 +23,26 @@ impl Program {
         )
     }
 
+    fn name_of(&self, intrinsic: Intrinsic) -> String {
+        use Intrinsic::*;
+        let (object, method) = match intrinsic {
+            AddEntry(table) => (&self.tables[table].label, "entryAdd"),
+            SetEntry(table) => (&self.tables[table].label, "entrySet"),
+            DeleteEntry(table) => (&self.tables[table].label, "entryDel"),
+            GetEntry(table) => (&self.tables[table].label, "entryGet"),
+            NextEntry(table) => (&self.tables[table].label, "nextEntry"),
+            AddToCell(register) => (&self.registers[register].label, "count"),
+            SetCell(register) => (&self.registers[register].label, "set"),
+            GetCell(register) => (&self.registers[register].label, "get"),
+            Push(queue) => (&self.queues[queue].label, "push"),
+            Pop(queue) => (&self.queues[queue].label, "pop"),
+            Acquire(lock) => (&self.locks[lock].label, "acquire"),
+            Release(lock) => (&self.locks[lock].label, "release"),
+            ShouldSuspend => return "shouldSuspend".into(),
+        };
+        format!("{}.{method}", object.name)
+    }
+
     fn name(&self, field: FieldId) -> &str {
         &self.fields[field].name
     }
@@ -47,6 +67,19 @@ impl Display for Program {
         }
         for Meter { label, cells, unit } in self.meters.values() {
             writeln!(f, "meter {}[{}] of {unit:?}", label.name, self.cell_count(*cells))?;
+        }
+        for Queue { label, depth, width } in self.queues.values() {
+            writeln!(f, "queue {}[{depth}] of {width} bits", label.name)?;
+        }
+        for Lock { label, size } in self.locks.values() {
+            writeln!(f, "lock {}[{size}]", label.name)?;
+        }
+        for Background { ingress, deparser, threads, .. } in &self.background {
+            writeln!(
+                f,
+                "background {}, {}; threads: {threads}",
+                self.blocks[*ingress].name, self.blocks[*deparser].name
+            )?;
         }
         for (id, action) in self.actions.iter() {
             let params = list(action.params.iter().map(|param| typed(&param.field)));
@@ -114,6 +147,7 @@ impl Display for Shown<'_, Op> {
             Op::Meter { meter, .. } => write!(f, "{}.execute({operands})", program.meters[*meter].label.name),
             Op::Digest { digest, .. } => write!(f, "{}.send({operands})", program.digests[*digest].label.name),
             Op::Log { text, .. } => write!(f, "log({text:?}, {operands})"),
+            Op::Intrinsic { intrinsic, .. } => write!(f, "{}({operands})", program.name_of(*intrinsic)),
             Op::AtomicBegin => f.write_str("begin atomic"),
             Op::AtomicEnd => f.write_str("end atomic"),
         }

@@ -24,6 +24,13 @@ pub struct Program {
     pub meters: Arena<MeterId, Meter>,
     pub digests: Arena<DigestId, Digest>,
     pub calculations: Arena<CalculationId, Calculation>,
+    #[serde(skip_serializing_if = "Arena::is_empty")]
+    pub queues: Arena<QueueId, Queue>,
+    #[serde(skip_serializing_if = "Arena::is_empty")]
+    pub locks: Arena<LockId, Lock>,
+    /// The pipelines that run beside the architecture's.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub background: Vec<Background>,
     /// What the program uses and p4switch cannot run. It still compiles, for its P4Info, but does not load.
     pub unsupported: Vec<Unsupported>,
     pub sources: Vec<SourceFile>,

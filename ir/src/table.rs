@@ -126,12 +126,17 @@ impl Table {
 
     /// Whether priorities, and not the key alone, decide among entries that match.
     pub fn needs_priorities(&self) -> bool {
-        let prefixes = self.keys.iter().filter(|key| key.kind == MatchKind::Lpm).count();
-        prefixes > 1 || self.keys.iter().any(|key| !matches!(key.kind, MatchKind::Exact | MatchKind::Lpm))
+        MatchKind::need_priorities(self.keys.iter().map(|key| key.kind))
     }
 }
 
 impl MatchKind {
+    /// See [`Table::needs_priorities`].
+    pub fn need_priorities(kinds: impl Iterator<Item = Self>) -> bool {
+        let mut inexact = kinds.filter(|&kind| kind != Self::Exact);
+        !matches!((inexact.next(), inexact.next()), (None | Some(Self::Lpm), None))
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Exact => "exact",

@@ -33,7 +33,7 @@ impl Clock {
     /// Moves a manual clock on. Real time takes no notice.
     pub fn advance(&self, by: Duration) {
         if let Self::Manual(now) = self {
-            now.fetch_add(by.as_nanos() as u64, Relaxed);
+            now.update(Relaxed, Relaxed, |now| now.saturating_add(by.as_nanos().try_into().unwrap_or(u64::MAX)));
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Runs programs on packets: engines, tables, externs, workers and ports.
 
 mod arch;
+mod background;
 mod batch;
 mod channel;
 mod clock;
@@ -20,6 +21,7 @@ mod sync;
 mod table;
 mod worker;
 
+pub use background::TooBusy;
 pub use batch::{Batch, Frames};
 pub use channel::Channel;
 pub use clock::Clock;
@@ -28,7 +30,7 @@ pub use interpreter::Trace;
 pub use pipeline::{Engine, Options, Pipeline};
 pub use queues::Queues;
 pub use state::{
-    Carried, CloneSession, ControlError, ControlErrorKind, CounterValue, CrcParameters, DigestMessage, Entry,
+    Carried, CloneSession, ControlError, ControlErrorKind, CounterValue, CrcParameters, DigestMessage, Entry, Fault,
     GroupMember, Member, MeterConfig, Replica, State, Target,
 };
 pub use switch::{Observed, PortError, PortStatistics, Statistics, Switch};

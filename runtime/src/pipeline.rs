@@ -1,6 +1,7 @@
 //! A program that is ready for packets: its state, its driver and its code.
 
 use crate::arch::{self, Driver};
+use crate::background;
 use crate::interpreter::Interpreter;
 use crate::jit::{self, Code};
 use crate::routine::Plan;
@@ -49,6 +50,7 @@ pub struct Pipeline {
     /// It also runs the packets that are traced, whichever the engine.
     pub(crate) interpreter: Interpreter,
     pub(crate) code: Option<Code>,
+    pub(crate) background: Vec<background::Routine>,
     pub(crate) cpu_port: Option<u32>,
 }
 
@@ -60,8 +62,10 @@ impl Pipeline {
             Some(Architecture::Psa(psa)) => Some(psa.cpu_port as u32),
             _ => options.cpu_port,
         };
-        let code = (options.engine == Engine::Jit).then(|| jit::compile(&state, &plan)).transpose()?;
-        Ok(Self { state, plan, code, driver, interpreter: Interpreter::new(&program), cpu_port })
+        let code = (options.engine == Engine::Jit).then(|| jit::compile(&state, &plan, options.workers)).transpose()?;
+        let background = program.background.iter().map(|it| background::Routine::new(&state, it, options));
+        let background = background.collect::<Result<_, _>>()?;
+        Ok(Self { background, state, plan, code, driver, interpreter: Interpreter::new(&program), cpu_port })
     }
 
     pub fn state(&self) -> &Arc<State> {

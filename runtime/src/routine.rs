@@ -1,6 +1,6 @@
 //! What a driver asks of an engine: a straight run of the program's blocks, with ways to leave early.
 
-use crate::state::BitWriter;
+use crate::state::{BitWriter, Holder};
 use crate::sync::Reading;
 use crate::{Batch, DropReason, State};
 use p4switch_ir::{Arena, BlockId, Expr, FieldId, Op, Program, words_for};
@@ -185,4 +185,7 @@ pub(crate) struct Context {
     pub rng: fastrand::Rng,
     /// Kept for its memory.
     pub bits: BitWriter,
+    pub locks: Holder,
+    /// Of a background pipeline's loops, in this slice.
+    pub iterations: u32,
 }

@@ -1,5 +1,6 @@
 //! The switch: its workers, its ports and the program that they run.
 
+use crate::background::{Crew, Emission, Outlet, TooBusy};
 use crate::worker::{Address, Worker, mailbox};
 use crate::{Batch, Carried, Channel, ControlError, CounterValue, Drops, Options, Pipeline, Queues, Trace};
 use crossbeam_channel::{Receiver, Sender};
@@ -9,12 +10,15 @@ use std::collections::BTreeMap;
 use std::io;
 use std::sync::{Arc, Barrier};
 use std::thread::JoinHandle;
+use std::time::Duration;
 
 /// All methods may be called from any thread, before or after [`start`](Self::start). Dropping it stops it.
 pub struct Switch {
     shared: Arc<Shared>,
-    addresses: Vec<Address>,
+    addresses: Arc<[Address]>,
     workers: Mutex<Workers>,
+    /// Locked after `workers`. It runs while they do.
+    crew: Mutex<Crew>,
     pipeline: Mutex<Option<Arc<Pipeline>>>,
     port_names: Mutex<BTreeMap<u32, String>>,
 }
@@ -32,6 +36,8 @@ pub(crate) struct Shared {
     pub queues: Queues,
     pub injected: Pipe<(u32, Vec<u8>)>,
     pub punted: Pipe<Vec<u8>>,
+    /// By background pipelines.
+    pub emitted: Pipe<Emission>,
 }
 
 #[derive(Clone, Default, Debug)]
@@ -69,6 +75,8 @@ pub enum PortError {
 
 /// How many frames may wait on the way to the controller, and on the way from it.
 const CONTROLLER_BACKLOG: usize = 1024;
+/// How many frames of background pipelines may wait for a worker.
+const EMITTED_BACKLOG: usize = 1024;
 
 impl Switch {
     /// A switch with no ports and no program.
@@ -78,6 +86,7 @@ impl Switch {
             queues: Queues::default(),
             injected: crossbeam_channel::bounded(CONTROLLER_BACKLOG),
             punted: crossbeam_channel::bounded(CONTROLLER_BACKLOG),
+            emitted: crossbeam_channel::bounded(EMITTED_BACKLOG),
             options,
         });
         let (addresses, mailboxes): (Vec<_>, Vec<_>) =
@@ -85,7 +94,14 @@ impl Switch {
         let workers =
             mailboxes.into_iter().enumerate().map(|(number, mailbox)| Worker::new(number, shared.clone(), mailbox));
         let workers = Mutex::new(Workers::Stopped(workers.collect()));
-        Ok(Self { shared, addresses, workers, pipeline: Mutex::default(), port_names: Mutex::default() })
+        Ok(Self {
+            shared,
+            addresses: addresses.into(),
+            workers,
+            crew: Mutex::default(),
+            pipeline: Mutex::default(),
+            port_names: Mutex::default(),
+        })
     }
 
     /// Gives each worker a thread.
@@ -101,12 +117,15 @@ impl Switch {
         if let Workers::Stopped(stopped) = &mut *workers {
             *workers = Workers::Running(stopped.drain(..).map(spawn).collect());
         }
+        self.crew.lock().start(&self.outlet());
     }
 
     /// Returns once the workers have finished their batches. Ports, counts and state stay.
     pub fn stop(&self) {
         let mut workers = self.workers.lock();
+        self.crew.lock().stop();
         if let Workers::Running(threads) = &mut *workers {
+            self.addresses[0].post(Box::new(|worker| while worker.send_emitted() {}));
             self.addresses.iter().for_each(|address| address.post(Box::new(|worker| worker.is_stopping = true)));
             let join =
                 |thread: JoinHandle<Worker>| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
@@ -126,7 +145,10 @@ impl Switch {
         let carry = || {
             installed.iter().zip(carried).for_each(|(old, carried)| pipeline.state.carry_values(&old.state, carried))
         };
-        match &mut *self.workers.lock() {
+        let (mut workers, mut crew) = (self.workers.lock(), self.crew.lock());
+        crew.stop();
+        *crew = Crew::new(&pipeline, self.addresses.len());
+        match &mut *workers {
             Workers::Stopped(workers) => {
                 workers.iter_mut().for_each(Worker::unload);
                 carry();
@@ -134,7 +156,7 @@ impl Switch {
             }
             Workers::Running(_) => {
                 let meeting = Arc::new(Barrier::new(self.addresses.len() + 1));
-                for address in &self.addresses {
+                for address in self.addresses.iter() {
                     let (meeting, pipeline) = (meeting.clone(), pipeline.clone());
                     address.post(Box::new(move |worker| {
                         worker.unload();
@@ -146,6 +168,7 @@ impl Switch {
                 meeting.wait();
                 carry();
                 meeting.wait();
+                crew.start(&self.outlet());
             }
         }
         *installed = Some(pipeline);
@@ -176,6 +199,19 @@ impl Switch {
         let frame = frame.to_vec();
         let observe = move |worker: &mut Worker, frame: Vec<u8>| worker.process_observed(port, &frame);
         self.ask(|number| (number == 0).then(|| frame.clone()), observe).pop().unwrap_or_default()
+    }
+
+    /// Moves a manual clock on, and runs the background pipelines of a stopped switch as it goes. Returns the frames that
+    /// they send, as [`process`](Self::process) does, each after how far the clock had moved.
+    pub fn advance(&self, by: Duration) -> Result<Vec<(Duration, u32, Vec<u8>)>, TooBusy> {
+        let (mut workers, mut sent) = (self.workers.lock(), Vec::new());
+        let emitted = self.crew.lock().advance(&self.shared.options.clock, by)?;
+        if let Workers::Stopped(workers) = &mut *workers {
+            for (time, emission) in emitted {
+                sent.extend(workers[0].gather_emitted(emission).into_iter().map(|(port, frame)| (time, port, frame)));
+            }
+        }
+        Ok(sent)
     }
 
     /// `channels` has one for each worker.
@@ -247,6 +283,11 @@ impl Switch {
         // The engines lock registers in different ways, so all workers change over at one moment.
         let _paused = pipeline.as_ref().map(|pipeline| pipeline.state.pause());
         self.ask_all(move |worker| worker.set_trace(trace.clone()));
+    }
+
+    fn outlet(&self) -> Outlet {
+        let addresses = self.addresses.clone();
+        Outlet { emissions: self.shared.emitted.0.clone(), wake_worker: Arc::new(move || addresses[0].ring()) }
     }
 
     fn ask_all<R: Send + 'static>(&self, task: impl Fn(&mut Worker) -> R + Send + Sync + 'static) -> Vec<R> {

@@ -15,6 +15,7 @@ use crate::{names, values};
 pub(super) const COMMANDS: &[Command] = &[
     command("show_ports", "", show_ports),
     command("show_drops", "", show_drops),
+    command("show_faults", "", show_faults),
     command("port_add", "INTERFACE PORT [PCAP_FOLDER]", add_port),
     command("port_remove", "PORT", remove_port),
     command("set_queue_depth", "PACKETS [PORT [PRIORITY]]", |device, _, words, _| {
@@ -60,6 +61,14 @@ fn show_drops(device: &Device, _: &mut Programs, words: &mut Words<'_>, output: 
     for (reason, count) in drops.iter().map(|(reason, count)| (reason.name(), count)).chain([("total", drops.total())])
     {
         writeln!(output, "{reason:16}{count:>14}");
+    }
+    Ok(())
+}
+
+fn show_faults(_: &Device, programs: &mut Programs, words: &mut Words<'_>, output: &mut Output<'_>) -> Result<()> {
+    words.end()?;
+    for (fault, count) in programs.running()?.pipeline.state.faults() {
+        writeln!(output, "{:20}{count:>14}", fault.name());
     }
     Ok(())
 }

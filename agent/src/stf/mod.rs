@@ -15,11 +15,11 @@ use crate::commands::{self, Output};
 use crate::device::{Device, Programs};
 use crate::entries::at_line;
 use crate::error::{Result, error, fail};
-use crate::values;
+use crate::{names, values};
 use syntax::{CounterCheck, Statement};
 use verdict::{Port, Sent};
 
-/// Time moves by this much for each packet, and by nothing else, so a test gives the same result every time.
+/// Time moves by this much for each packet, and otherwise only with `advance`, so a test gives the same result every time.
 const PACKET_TIME: Duration = Duration::from_micros(1);
 
 #[derive(Debug, Default)]
@@ -79,6 +79,31 @@ impl<'a> Test<'a> {
                 for (port, bytes) in sent {
                     self.report.packets_out += 1;
                     self.ports.entry(port).or_default().sent.push((line, Sent::new(bytes, &emitted)));
+                }
+            }
+            Statement::Advance(by) => {
+                for (_, port, bytes) in
+                    self.device.switch().advance(by).map_err(|cause| error!(OutOfRange, "{cause}"))?
+                {
+                    self.report.packets_out += 1;
+                    self.ports.entry(port).or_default().sent.push((line, Sent::new(bytes, &[])));
+                }
+            }
+            Statement::CheckRegister { register: name, index, value } => {
+                let found = pipeline.state.read_register(pipeline.register(name)?, index)?;
+                if found != values::bits(value, found.width())? {
+                    self.report
+                        .failures
+                        .push(format!("{}:{line}: {name}[{index}] is {found}; expected {value}", self.path.display()));
+                }
+            }
+            Statement::CheckFaults { name, count } => {
+                let faults = pipeline.state.faults();
+                let found = names::find("fault", name, faults.iter().map(|&(fault, count)| (count, fault.name())))?;
+                if found != count {
+                    self.report
+                        .failures
+                        .push(format!("{}:{line}: {name} is {found}; expected {count}", self.path.display()));
                 }
             }
             Statement::Expect { port, expectation: Some(expectation) } => {

@@ -1,5 +1,7 @@
 //! Reads the lines of a packet test.
 
+use std::time::Duration;
+
 use crate::error::{Result, error, fail};
 use crate::{commands, names, values};
 
@@ -31,6 +33,18 @@ pub(super) enum Statement<'a> {
         counter: &'a str,
         cell: &'a str,
         check: Option<CounterCheck<'a>>,
+    },
+    /// Moves the clock on, and lets background pipelines run.
+    Advance(Duration),
+    /// How often the program has made this mistake with a run-to-completion extern.
+    CheckFaults {
+        name: &'a str,
+        count: u64,
+    },
+    CheckRegister {
+        register: &'a str,
+        index: u64,
+        value: &'a str,
     },
     /// `wait` and `no_packet`: packets run to their end at once, and one that was not expected always fails.
     Nothing,
@@ -74,12 +88,33 @@ pub(super) fn parse(line: &str) -> Result<Option<Statement<'_>>> {
         "add" => tokens.add()?,
         "setdefault" => Statement::SetDefault { table: tokens.word("a table")?, call: tokens.call()? },
         "check_counter" => tokens.check_counter()?,
+        "advance" => return duration(rest).map(|by| Some(Statement::Advance(by))),
+        "check_faults" => {
+            Statement::CheckFaults { name: tokens.word("a fault")?, count: values::integer(tokens.word("a count")?)? }
+        }
+        "check_register" => Statement::CheckRegister {
+            register: tokens.word("a register")?,
+            index: values::integer(tokens.word("an index")?)?,
+            value: tokens.word("a value")?,
+        },
         "remove" if rest.eq_ignore_ascii_case("all") => return Ok(Some(Statement::RemoveAll)),
         "remove" => fail!(InvalidArgument, "expected `remove all`"),
         "wait" | "no_packet" => Statement::Nothing,
         command if commands::names().any(|name| name == command) => return Ok(Some(Statement::Command(line))),
         _ => {
-            let keywords = ["packet", "expect", "add", "setdefault", "check_counter", "remove", "wait", "no_packet"];
+            let keywords = [
+                "packet",
+                "expect",
+                "add",
+                "setdefault",
+                "check_counter",
+                "remove",
+                "wait",
+                "no_packet",
+                "advance",
+                "check_faults",
+                "check_register",
+            ];
             let hint = names::suggestion(keyword, keywords.into_iter().chain(commands::names()));
             fail!(InvalidArgument, "there is no statement `{keyword}`{hint}");
         }
@@ -93,6 +128,21 @@ pub(super) fn parse(line: &str) -> Result<Option<Statement<'_>>> {
 fn first_word(text: &str) -> (&str, &str) {
     let (word, rest) = text.split_once(|c: char| c.is_ascii_whitespace()).unwrap_or((text, ""));
     (word, rest.trim_ascii())
+}
+
+fn duration(text: &str) -> Result<Duration> {
+    let units = [
+        ("us", Duration::from_micros as fn(u64) -> Duration),
+        ("ms", Duration::from_millis),
+        ("s", Duration::from_secs),
+    ];
+    let read = |(unit, of): (&str, fn(u64) -> Duration)| {
+        text.strip_suffix(unit)?.trim_ascii().parse::<u32>().ok().map(|count| of(count.into()))
+    };
+    units
+        .into_iter()
+        .find_map(read)
+        .ok_or_else(|| error!(InvalidArgument, "expected a time such as `10ms`, in us, ms or s"))
 }
 
 fn packet(text: &str) -> Result<Statement<'static>> {
@@ -238,6 +288,7 @@ mod tests {
             ("add t k:1", "expected a key or an action before the end"),
             ("add t k:1 a(x:1", "expected `,` before the end"),
             ("check_counter c(0) packets 3", "expected a comparison at `3`"),
+            ("advance 10", "expected a time such as"),
             ("expcet 1 00", "did you mean `expect`?"),
         ] {
             let message = parse(line).unwrap_err().message;

@@ -9,7 +9,7 @@ use crate::typed::{self, Type};
 use foldhash::HashMap;
 use p4switch_ir::arch::psa::{Carried, EgressInput, EgressOutput, IngressInput, IngressOutput, Psa};
 use p4switch_ir::arch::v1model::{Requests, StandardMetadata, V1Model};
-use p4switch_ir::{Architecture, Block, BlockId, BlockKind, CoreError, FieldId};
+use p4switch_ir::{Architecture, Block, BlockId, BlockKind, Body, CoreError, FieldId};
 use std::collections::BTreeMap;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -29,7 +29,7 @@ pub(super) struct V1Context {
 
 /// One of the package's blocks: a position in [`Lowerer::scopes`].
 #[derive(Clone, Copy)]
-struct Part(usize);
+pub(super) struct Part(usize);
 
 /// What the architecture passes for a parameter; `None` for the packet.
 type Passed<'a> = Option<&'a Storage>;
@@ -47,11 +47,13 @@ impl<'p> Lowerer<'p> {
         let declared = &typed[main];
         let package = if let Type::Block(package, _) = declared.ty { &*typed[package].name } else { "" };
         match package {
-            "V1Switch" => self.target = Target::V1Model,
+            "V1Switch" | "RtcSwitch" => self.target = Target::V1Model,
             "PSA_Switch" => self.target = Target::Psa,
             _ => {
                 let error = Diagnostic::error(declared.span, format!("the architecture `{package}` is not supported"));
-                return Err(error.help("p4switch runs `V1Switch` from <v1model.p4> and `PSA_Switch` from <psa.p4>"));
+                return Err(error.help(
+                    "p4switch runs `V1Switch` (<v1model.p4>), `PSA_Switch` (<psa.p4>) and `RtcSwitch` (<rtc_model.p4>)",
+                ));
             }
         }
         if let Some(missing) = CoreError::NAMES.iter().find(|&&name| typed.errors.iter().all(|error| &**error != name))
@@ -61,21 +63,34 @@ impl<'p> Lowerer<'p> {
         self.code.program.schema.package =
             self.member_label(Naming { name: "main", annotations: &declared.annotations, span: declared.span });
         self.elaborate()?;
-        let parts = parts_of(self.current().instances.as_ref().and_then(|instances| instances.get(&main)));
-        let Ok(parts) = <[Part; 6]>::try_from(parts) else {
+        let main = self.current().instances.as_ref().and_then(|instances| instances.get(&main)).cloned();
+        if package == "RtcSwitch" {
+            return self.rtc_switch(main.as_ref(), declared.span);
+        }
+        let Ok(parts) = <[Part; 6]>::try_from(parts_of(main.as_ref())) else {
             return fail(declared.span, format!("this `{package}` does not have the standard one's six blocks"));
         };
         let parts = parts.map(|part| self.name_after_type(part));
-        if self.target == Target::V1Model { self.v1model(parts) } else { self.psa(parts) }
+        if self.target == Target::Psa {
+            return self.psa(parts);
+        }
+        let [parser, verify, ingress, egress, compute, deparser] = parts;
+        self.v1model([parser, ingress, egress, deparser], Some([verify, compute]), |_| Ok(()))
     }
 
     /// The control plane knows what is in one of the package's blocks by the block's type, not by its instance.
-    fn name_after_type(&mut self, Part(scope): Part) -> Part {
+    pub(super) fn name_after_type(&mut self, Part(scope): Part) -> Part {
         self.scopes[scope].prefix = self.block_of(Part(scope)).name.to_string();
         Part(scope)
     }
 
-    fn v1model(&mut self, [parser, verify, ingress, egress, compute, deparser]: [Part; 6]) -> Outcome<Architecture> {
+    /// `further_blocks` writes any that are not v1model's own, but can use its externs.
+    pub(super) fn v1model(
+        &mut self,
+        [parser, ingress, egress, deparser]: [Part; 4],
+        checksums: Option<[Part; 2]>,
+        further_blocks: impl FnOnce(&mut Self) -> Outcome,
+    ) -> Outcome<Architecture> {
         let [headers, meta, standard_metadata] = self.parameters(parser, 1)?;
         let signals = self.signals(parser, 3, &standard_metadata)?;
         let standard = StandardMetadata::bind(|name, width| self.signal(&signals, "standard_metadata", name, width));
@@ -91,17 +106,32 @@ impl<'p> Lowerer<'p> {
         });
         self.code.track_length();
         let (headers, meta, standard_metadata) = (Some(&headers), Some(&meta), Some(&standard_metadata));
-        Ok(Architecture::V1Model(Box::new(V1Model {
+        let checksum = |this: &mut Self, position: usize, turn| match checksums {
+            Some(parts) => this.block(parts[position], BlockKind::Control, &[headers, meta], turn),
+            None => Ok(this.code.program.blocks.push(Block {
+                name: String::new(),
+                kind: BlockKind::Control,
+                body: Body::default(),
+            })),
+        };
+        let mut v1model = V1Model {
             parser: self.block(parser, BlockKind::Parser, &[None, headers, meta, standard_metadata], 0)?,
-            verify_checksum: self.block(verify, BlockKind::Control, &[headers, meta], 3)?,
+            verify_checksum: checksum(self, 0, 3)?,
             ingress: self.block(ingress, BlockKind::Control, &[headers, meta, standard_metadata], 1)?,
-            egress: self.block(egress, BlockKind::Control, &[headers, meta, standard_metadata], 1)?,
-            compute_checksum: self.block(compute, BlockKind::Control, &[headers, meta], 2)?,
+            egress: self.block_with(egress, BlockKind::Control, &[headers, meta, standard_metadata], 1, |this| {
+                this.bypass_egress();
+                this.block_body(true)
+            })?,
+            compute_checksum: checksum(self, 1, 2)?,
             deparser: self.block(deparser, BlockKind::Deparser, &[None, headers], 4)?,
             standard,
             requests,
-            field_lists: self.v1model.take().map(|context| context.field_lists).unwrap_or_default(),
-        })))
+            field_lists: Vec::new(),
+        };
+        further_blocks(self)?;
+        self.lower_reserved_tables()?;
+        v1model.field_lists = self.v1model.take().map(|context| context.field_lists).unwrap_or_default();
+        Ok(Architecture::V1Model(Box::new(v1model)))
     }
 
     /// Adds the fields of `storage` to the lists that its type's annotations name.
@@ -183,7 +213,19 @@ impl<'p> Lowerer<'p> {
     }
 
     /// Writes one of the package's blocks. p4c numbers its calculations by `turn`, from the lowest.
-    fn block(&mut self, part: Part, kind: BlockKind, passed: &[Passed], turn: u8) -> Outcome<BlockId> {
+    pub(super) fn block(&mut self, part: Part, kind: BlockKind, passed: &[Passed], turn: u8) -> Outcome<BlockId> {
+        self.block_with(part, kind, passed, turn, |this| this.block_body(true))
+    }
+
+    /// As [`Self::block`], with `write` to put code around the block's own.
+    pub(super) fn block_with(
+        &mut self,
+        part: Part,
+        kind: BlockKind,
+        passed: &[Passed],
+        turn: u8,
+        write: impl FnOnce(&mut Self) -> Outcome,
+    ) -> Outcome<BlockId> {
         let block = self.block_of(part);
         if block.params.len() != passed.len() {
             return fail(block.span, format!("the architecture passes `{}` {} arguments", block.name, passed.len()));
@@ -203,7 +245,7 @@ impl<'p> Lowerer<'p> {
         }
         self.calculations.enter(turn, block.span);
         let outer = self.code.start_body();
-        self.within(part.0, |this| this.block_body(true))?;
+        self.within(part.0, write)?;
         let body = self.code.finish_body(outer);
         Ok(self.code.program.blocks.push(Block { name: self.scopes[part.0].prefix.clone(), kind, body }))
     }
@@ -221,7 +263,7 @@ impl<'p> Lowerer<'p> {
     }
 
     /// New storage for the parameters from `first` on.
-    fn parameters<const N: usize>(&mut self, part: Part, first: usize) -> Outcome<[Storage; N]> {
+    pub(super) fn parameters<const N: usize>(&mut self, part: Part, first: usize) -> Outcome<[Storage; N]> {
         let mut all = std::array::from_fn(|_| Tree::Struct([].into()));
         for (storage, position) in all.iter_mut().zip(first..) {
             let (declared, ty) = self.parameter_type(part, position)?;
@@ -230,7 +272,7 @@ impl<'p> Lowerer<'p> {
         Ok(all)
     }
 
-    fn signals(&self, part: Part, position: usize, storage: &Storage) -> Outcome<Signals> {
+    pub(super) fn signals(&self, part: Part, position: usize, storage: &Storage) -> Outcome<Signals> {
         let members = self.members_of(&self.parameter_type(part, position)?.1).into_iter().zip(storage.members());
         Ok(members
             .filter_map(
@@ -240,7 +282,7 @@ impl<'p> Lowerer<'p> {
     }
 
     /// The member `name`, or a field that the program cannot see if its struct has none.
-    fn signal(&mut self, signals: &Signals, owner: &str, name: &str, width: u32) -> FieldId {
+    pub(super) fn signal(&mut self, signals: &Signals, owner: &str, name: &str, width: u32) -> FieldId {
         signals.get(name).copied().unwrap_or_else(|| self.code.field(format!("{owner}.{name}"), width))
     }
 
@@ -257,7 +299,7 @@ impl<'p> Lowerer<'p> {
 }
 
 /// The parsers and controls of a package and of the packages directly in it, in order.
-fn parts_of(package: Option<&Object>) -> Vec<Part> {
+pub(super) fn parts_of(package: Option<&Object>) -> Vec<Part> {
     fn inside(object: &Object) -> &[Object] {
         if let Object::Package(inner) = object { inner } else { std::slice::from_ref(object) }
     }

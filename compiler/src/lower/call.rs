@@ -187,6 +187,7 @@ impl<'p> Lowerer<'p> {
         let typed = self.typed;
         let Some(block) = self.current().block.map(|block| &typed[block]) else { return Ok(()) };
         self.elaborate()?;
+        self.current().is_applied = true;
         self.code.charge(block.locals.len());
         for local in &block.locals {
             match local {

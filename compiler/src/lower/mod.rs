@@ -10,6 +10,7 @@ mod externs;
 mod label;
 mod packet;
 mod parser;
+mod rtc;
 mod schema;
 mod scope;
 mod statement;
@@ -40,6 +41,7 @@ pub(crate) fn lower(typed: &typed::Program, sources: &Sources) -> Outcome<Progra
         externs: Vec::new(),
         target: architecture::Target::V1Model,
         v1model: None,
+        rtc: rtc::RtcContext::new(typed),
         flow: Flow::default(),
         frame_length: None,
         calculations: externs::Calculations::default(),
@@ -51,6 +53,7 @@ pub(crate) fn lower(typed: &typed::Program, sources: &Sources) -> Outcome<Progra
     };
     lowerer.code.program.errors = typed.errors.iter().map(|name| name.to_string()).collect();
     lowerer.code.program.architecture = Some(lowerer.architecture()?);
+    lowerer.track_rows();
     lowerer.finish_externs();
     lowerer.describe_controller_headers()?;
     Ok(lowerer.code.finish())
@@ -67,6 +70,7 @@ struct Lowerer<'p> {
     externs: Vec<externs::Extern>,
     target: architecture::Target,
     v1model: Option<architecture::V1Context>,
+    rtc: rtc::RtcContext,
     flow: Flow,
     /// What counters and meters charge in the present block.
     frame_length: Option<FieldId>,
@@ -89,6 +93,8 @@ struct Flow {
     returns: Option<(NodeId, Option<Place>)>,
     /// Where `break` and `continue` go.
     repeats: Option<(NodeId, NodeId)>,
+    /// The `Foreach` whose body this is in.
+    scan: Option<rtc::Scan>,
     /// The arguments that the calls in progress will copy out, as `exit` must too: each its place and its copy.
     copies_out: Vec<(Place, Place)>,
     /// In a table's action: the flag that `exit` sets to have the table's control finish the job.

@@ -32,6 +32,8 @@ pub(super) struct Scope {
     pub value_sets: HashMap<typed::ValueSetId, TableId>,
     /// For each parameter, whether it must have a copy of its own. Empty until it is first applied.
     pub copied: Vec<bool>,
+    /// Its parameters and variables are bound.
+    pub is_applied: bool,
 }
 
 #[derive(Clone)]
@@ -51,6 +53,8 @@ pub(super) enum Object {
     Array(Rc<[Object]>),
     /// `packet_in` or `packet_out`.
     Packet,
+    /// A literal that a package was given.
+    Constant(Rc<Expr>),
     /// What needs no representation, such as an optional argument that was left out.
     Nothing,
 }
@@ -168,8 +172,11 @@ impl<'p> Lowerer<'p> {
             bindings.push(self.constructor_argument(argument, naming)?);
         }
         if block.kind == BlockKind::Package {
-            let parts =
-                bindings.into_iter().map(|part| if let Binding::Object(part) = part { part } else { Object::Nothing });
+            let parts = bindings.into_iter().map(|part| match part {
+                Binding::Object(part) => part,
+                Binding::Constant(literal) => Object::Constant(Rc::new(literal)),
+                Binding::Place(_) => Object::Nothing,
+            });
             return Ok(Object::Package(parts.collect()));
         }
         self.code.charge_bytes(size_of::<Scope>() + prefix.len());

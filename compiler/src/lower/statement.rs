@@ -164,6 +164,7 @@ impl Lowerer<'_> {
         let [top, again, next, after] = [(); 4].map(|()| self.code.body.node());
         self.code.body.goto(top);
         self.code.body.enter(top);
+        self.offer_to_suspend();
         test(self, again, after)?;
         self.code.body.enter(again);
         let outer = self.flow.repeats.replace((after, next));

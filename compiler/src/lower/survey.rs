@@ -86,7 +86,7 @@ fn may_have_tables(typed: &Program, block: &Block) -> bool {
         && (block.constructor_params.iter().any(|&param| is_block(&typed[param].ty))
             || block.locals.iter().any(|local| match local {
                 Local::Instance(id) => is_block(&typed[*id].ty),
-                other => matches!(other, Local::Table),
+                other => matches!(other, Local::Table(_)),
             }))
 }
 

@@ -32,11 +32,7 @@ impl<'p> Lowerer<'p> {
     /// Ends the present node with a lookup. `next` is told how many actions the table has.
     pub(super) fn apply(&mut self, id: typed::TableId, next: impl FnOnce(usize) -> AfterApply) -> Outcome {
         let (declared, at) = (&self.typed[id], self.code.body.at);
-        let table = match self.current().tables.get(&id) {
-            Some(known) => known.clone(),
-            None => Rc::new(self.table(declared)?),
-        };
-        self.current().tables.insert(id, table.clone());
+        let table = self.lowered_table(id)?;
         self.code.body.at = at;
         if let Some(fields) = &table.key_fields {
             for (key, &field) in declared.keys.iter().zip(fields) {
@@ -66,15 +62,27 @@ impl<'p> Lowerer<'p> {
         Ok(())
     }
 
-    fn table(&mut self, declared: &'p typed::Table) -> Outcome<LoweredTable> {
+    pub(super) fn lowered_table(&mut self, id: typed::TableId) -> Outcome<Rc<LoweredTable>> {
+        if let Some(known) = self.current().tables.get(&id) {
+            return Ok(known.clone());
+        }
+        let reserved = self.reserve_table(self.scope, id);
+        let table = Rc::new(self.table(reserved, &self.typed[id])?);
+        self.current().tables.insert(id, table.clone());
+        Ok(table)
+    }
+
+    fn table(&mut self, id: TableId, declared: &'p typed::Table) -> Outcome<LoweredTable> {
         let label = self.unique_label(
             "table",
             Naming { name: &declared.name, annotations: &declared.annotations, span: declared.span },
         )?;
-        let table =
+        self.code.program.tables[id] =
             Table { label, size: DEFAULT_SIZE, default_is_const: declared.default_is_const, ..Table::default() };
-        let id = self.code.program.tables.push(table);
         let key_fields = self.keys(id, declared)?;
+        if self.rtc.is_included {
+            self.check_placement(id, &declared.annotations)?;
+        }
         let mut flags = Vec::new();
         for property in &declared.properties {
             flags.extend(self.property(id, property)?);

@@ -3,7 +3,8 @@
 //! Constants have no declarations here: each use holds the value.
 
 use super::{
-    Annotations, Argument, BlockId, Expr, FunctionId, InstanceId, Keyset, Name, Stmt, Type, TypeVarId, VariableId,
+    Annotations, Argument, BlockId, Expr, FunctionId, InstanceId, Keyset, Name, Stmt, TableId, Type, TypeVarId,
+    VariableId,
 };
 use crate::source::Span;
 
@@ -42,8 +43,7 @@ pub enum Local {
     /// Initialised at each `apply`.
     Variable(VariableId, Option<Expr>),
     Instance(InstanceId),
-    /// Only that there is one: a table is reached through its uses, as actions and value sets are.
-    Table,
+    Table(TableId),
 }
 
 #[derive(Debug)]

@@ -32,8 +32,8 @@ impl Checker<'_> {
                 self.declare_function(annotations, kind, signature, body)?;
             }
             Kind::Table { name, properties } => {
-                self.define(name, Symbol::Table, |checker| checker.table(annotations, name, properties))?;
-                return Ok(Some(Local::Table));
+                let table = self.define(name, Symbol::Table, |checker| checker.table(annotations, name, properties))?;
+                return Ok(Some(Local::Table(table)));
             }
             Kind::ValueSet { element, size, name } => {
                 self.define(name, Symbol::ValueSet, |checker| checker.value_set(annotations, element, size, name))?;

@@ -82,4 +82,4 @@ macro_rules! signals {
         }
     };
 }
-use signals;
+pub(crate) use signals;

@@ -76,7 +76,8 @@ impl Verifier<'_> {
             Op::Log { values, .. } => {
                 width_within_limit(values.iter().map(|logged| u64::from(logged.value.width)).sum())
             }
-            Op::AtomicBegin | Op::AtomicEnd => Ok(()),
+            // Signatures are checked once all tables are.
+            Op::AtomicBegin | Op::AtomicEnd | Op::Intrinsic { .. } => Ok(()),
         }
     }
 

@@ -1,6 +1,7 @@
 //! The verifier, which is the safety boundary: engines trust every id, width and size in a program that it passed.
 
 mod code;
+mod rtc;
 mod tables;
 
 use crate::limits::{CELLS, PACKET_STATE_BITS, WIDTH};
@@ -74,7 +75,8 @@ impl Verifier<'_> {
             within("block", &block.name, self.body(&block.body, code::Context::Block(block.kind)))?;
         }
         let architecture = program.architecture.as_ref().ok_or("the program has no architecture")?;
-        within("architecture", architecture.name(), self.architecture(architecture))
+        within("architecture", architecture.name(), self.architecture(architecture))?;
+        self.run_to_completion()
     }
 
     fn storage(&self) -> Verdict {
@@ -143,11 +145,10 @@ impl Verifier<'_> {
 
     fn architecture(&self, architecture: &Architecture) -> Verdict {
         for (block, kind) in architecture.blocks() {
-            require!(existing(&self.program.blocks, block)?.kind == kind, "{block} must be a {kind:?}");
+            self.block_of_kind(block, kind)?;
         }
         for field in architecture.signals() {
-            let width = self.width(field)?;
-            require!((1..=64).contains(&width), "`{}` must have from 1 to 64 bits", self.program.fields[field].name);
+            self.signal(field)?;
         }
         for field in architecture.carried() {
             self.width(field)?;
@@ -155,6 +156,17 @@ impl Verifier<'_> {
         if let Architecture::Psa(psa) = architecture {
             psa.carried.pairs().try_for_each(|(from, to)| self.field_of_width(to, self.width(from)?))?;
         }
+        Ok(())
+    }
+
+    fn block_of_kind(&self, block: BlockId, kind: BlockKind) -> Verdict {
+        require!(existing(&self.program.blocks, block)?.kind == kind, "{block} must be a {kind:?}");
+        Ok(())
+    }
+
+    fn signal(&self, field: FieldId) -> Verdict {
+        let width = self.width(field)?;
+        require!((1..=64).contains(&width), "`{}` must have from 1 to 64 bits", self.program.fields[field].name);
         Ok(())
     }
 

@@ -87,6 +87,9 @@ impl Interpreter {
             loops: 0,
         };
         let fate = plan.routines[routine].steps.iter().find_map(|step| run.step(step)).expect("the last step leaves");
+        if !matches!(fate, Fate::Yielded(_)) {
+            state.rtc.release_all(&mut run.context.locks);
+        }
         let (slots, buffer) = batch.parts_mut();
         let end = (slot.start + slot.length) as usize;
         let start = end - run.packet.len();

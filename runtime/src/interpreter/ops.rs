@@ -2,9 +2,10 @@
 
 use super::{Run, Stop};
 use crate::DropReason;
+use crate::routine::Environment;
 use crate::state::BitWriter;
 use crate::table::Words;
-use p4switch_ir::{Bits, CalculationId, CoreError, Expr, FieldId, HeaderId, Op, Piece};
+use p4switch_ir::{Bits, CalculationId, CoreError, Expr, FieldId, HeaderId, Op, Piece, words_for};
 
 impl Run<'_> {
     pub(super) fn op(&mut self, op: &Op) -> Result<(), Stop> {
@@ -59,6 +60,15 @@ impl Run<'_> {
             }
             Op::Log { text, values } => {
                 crate::log::message(text, values.iter().map(|it| (self.value(&it.value), it.signed)))
+            }
+            Op::Intrinsic { into, intrinsic, arguments } => {
+                let call = *state.rtc.call(*intrinsic);
+                let joined =
+                    arguments.iter().fold(Bits::zero(0), |joined, argument| joined.concat(&self.value(argument)));
+                let mut results = vec![0; words_for(call.widths.1)];
+                let mut environment = Environment { state, reading: self.reading, context: self.context };
+                environment.intrinsic(call, &joined.words().collect::<Words>(), &mut results);
+                self.fields[*into] = Bits::from_words(call.widths.1, &results);
             }
             Op::AtomicBegin | Op::AtomicEnd => {}
         }

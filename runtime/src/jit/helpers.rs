@@ -4,7 +4,7 @@
 
 use super::workspace::WIDEST;
 use crate::routine::Environment;
-use crate::state::BitWriter;
+use crate::state::{BitWriter, Call};
 use crate::table::{Classifier, Head};
 use p4switch_ir::{BinaryOp, Bits, CalculationId, DigestId, MeterId, TableId, words_for};
 use std::slice::{from_raw_parts, from_raw_parts_mut};
@@ -30,6 +30,8 @@ pub(super) enum Helper {
     KeepOriginal,
     Arithmetic,
     WaitForLock,
+    Intrinsic,
+    ReleaseLocks,
 }
 
 impl Helper {
@@ -53,6 +55,8 @@ impl Helper {
             Self::Move => libc::memmove as _,
             Self::KeepOriginal => keep_original as _,
             Self::Arithmetic => arithmetic as _,
+            Self::Intrinsic => intrinsic as _,
+            Self::ReleaseLocks => release_locks as _,
             Self::WaitForLock => wait_for_lock as _,
         };
         function.expose_provenance()
@@ -207,6 +211,18 @@ extern "C" fn arithmetic(operands: &mut [[u64; WIDEST / 8]; 2], operator: usize,
     let [a, b] = [(0, width as u32), (1, other_width as u32)]
         .map(|(at, width)| Bits::from_words(width, &operands[at][..words_for(width)]));
     operands[0].iter_mut().zip(a.binary(WIDE_OPERATORS[operator], &b).words()).for_each(|(out, word)| *out = word);
+}
+
+/// The results follow the arguments.
+unsafe extern "C" fn intrinsic(env: &mut Environment<'_>, call: &Call, words: *mut u64) {
+    let (arguments, results) = (words_for(call.widths.0), words_for(call.widths.1));
+    // SAFETY: see the module's contract.
+    let (arguments, results) = unsafe { from_raw_parts_mut(words, arguments + results) }.split_at_mut(arguments);
+    env.intrinsic(*call, arguments, results);
+}
+
+extern "C" fn release_locks(env: &mut Environment<'_>) {
+    env.state.rtc.release_all(&mut env.context.locks);
 }
 
 /// Returns with the lock taken. Its holder is usually a few instructions from giving it up, but may not be running.

@@ -32,14 +32,15 @@ struct Compiled {
     workspace_bytes: usize,
 }
 
-pub(crate) fn compile(state: &Arc<State>, plan: &Plan) -> Result<Code, ControlError> {
+/// `threads` is how many will run the code.
+pub(crate) fn compile(state: &Arc<State>, plan: &Plan, threads: usize) -> Result<Code, ControlError> {
     let isa = host()?;
     let mut routines = plan
         .routines
         .iter()
         .map(|routine| flatten(state, plan, routine, Purpose::Run))
         .collect::<Result<Vec<_>, _>>()?;
-    let locks = optimize::locks::place(&state.program, state.workers, &mut routines).map_err(failure)?;
+    let locks = optimize::locks::place(&state.program, threads, &mut routines).map_err(failure)?;
     let mut graphs: Vec<Graph> = routines.into_iter().map(|routine| routine.graph).collect();
 
     let mut hints = flatten(state, plan, &plan.routines[Plan::WHOLE], Purpose::Hint)?.graph;

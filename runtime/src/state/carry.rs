@@ -43,6 +43,15 @@ impl State {
             };
             if shape(&before.tables[from]) == shape(&after.tables[to]) {
                 let rows = self.carry_entries(old, from, to, &mut carried.lost);
+                if old.is_written_by_packets(from)
+                    && before.tables[from].row.is_some()
+                    && rows.iter().any(|(old, new)| old != new)
+                {
+                    let name = &before.tables[from].label.name;
+                    carried
+                        .lost
+                        .push(format!("table `{name}`: its entries have new rows, which `lastRowIndex()` will show"));
+                }
                 carried.tables.push((from, to, rows));
             }
         }
@@ -65,6 +74,9 @@ impl State {
             if let (Some((to, _)), Some((width, parameters))) = (to, old.crc_parameters(from)) {
                 failures.extend(self.set_crc_parameters(to, width, parameters).err());
             }
+        }
+        for (_, queue) in before.queues.iter().filter(|&(id, _)| !old.rtc.queues[id].is_empty()) {
+            carried.lost.push(format!("queue `{}`: its values stay behind", queue.label.name));
         }
         old.multicast_groups().into_iter().for_each(|(id, group)| self.set_multicast_group(id, Some(group)));
         old.clone_sessions().into_iter().for_each(|(id, session)| self.set_clone_session(id, Some(session)));

@@ -152,7 +152,7 @@ impl State {
         })
     }
 
-    fn reset_row(&self, table: TableId, row: Row) -> Result<(), ControlError> {
+    pub(super) fn reset_row(&self, table: TableId, row: Row) -> Result<(), ControlError> {
         if let Some(time) = self.last_hits[table].get(row as usize) {
             time.store(self.clock.now(), Relaxed);
         }

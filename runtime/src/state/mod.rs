@@ -11,6 +11,7 @@ mod meter;
 mod profile;
 mod register;
 mod replication;
+mod rtc;
 
 pub use carry::Carried;
 pub use counter::CounterValue;
@@ -22,11 +23,13 @@ pub(crate) use hash::{BitWriter, Hasher};
 pub use meter::MeterConfig;
 pub use profile::{GroupMember, Member};
 pub use replication::{CloneSession, Replica};
+pub use rtc::Fault;
+pub(crate) use rtc::{Call, Holder};
 
 use crate::Clock;
 use crate::sync::{OutOfMemory, Paused, Readers, SharedMap, Zeroed};
 use crate::table::Table;
-use p4switch_ir::{Arena, CalculationId, Label, MeterId, ProfileId, Program, RegisterId, TableId};
+use p4switch_ir::{Arena, CalculationId, Intrinsic, Label, MeterId, ProfileId, Program, RegisterId, TableId};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
@@ -34,6 +37,7 @@ use std::sync::atomic::AtomicU64;
 pub struct State {
     pub(crate) program: Arc<Program>,
     pub(crate) clock: Clock,
+    /// The workers, then the threads of background pipelines.
     pub(crate) workers: usize,
     pub(crate) readers: Arc<Readers>,
     pub(crate) tables: Arena<TableId, Table>,
@@ -44,6 +48,7 @@ pub struct State {
     pub(crate) counters: counter::Counters,
     pub(crate) meters: Arena<MeterId, meter::Meter>,
     pub(crate) hashers: Arena<CalculationId, Hasher>,
+    pub(crate) rtc: rtc::Rtc,
     digests: digest::Digests,
     groups: SharedMap<Vec<Replica>>,
     sessions: SharedMap<CloneSession>,
@@ -57,9 +62,12 @@ impl State {
             .verify()
             .map_err(|error| ControlError { kind: ControlErrorKind::Invalid, message: error.to_string() })?;
         crate::support::check(&program)?;
+        let workers = workers + program.background.iter().map(|pipeline| pipeline.threads as usize).sum::<usize>();
+        let written: foldhash::HashSet<TableId> = program.intrinsics().filter_map(Intrinsic::written_table).collect();
         let readers = Arc::new(Readers::new(workers));
         let tables = program.tables.iter().map(|(id, table)| {
-            Table::new(table, entries::outcome_words(&program, id), &readers).map_err(too_large("table", &table.label))
+            Table::new(table, entries::outcome_words(&program, id), written.contains(&id), &readers)
+                .map_err(too_large("table", &table.label))
         });
         let last_hits = program.tables.values().map(|table| {
             Zeroed::new(if table.idle_timeout { table.size as usize + 1 } else { 0 })
@@ -78,6 +86,7 @@ impl State {
             counters: counter::Counters::new(&program, workers).map_err(too_large("the", &Label::named("counters")))?,
             meters: meters.collect::<Result<_, _>>()?,
             hashers: program.calculations.map(|calculation| Hasher::new(calculation.algorithm)),
+            rtc: rtc::Rtc::new(&program).map_err(too_large("the", &Label::named("queues and locks")))?,
             digests: digest::Digests::new(&program),
             groups: SharedMap::default(),
             sessions: SharedMap::default(),
@@ -97,6 +106,11 @@ impl State {
 
     pub fn clock(&self) -> &Clock {
         &self.clock
+    }
+
+    /// Whether packets change the table, so that a row can pass to another entry unless there is a [pause](Self::pause).
+    pub fn is_written_by_packets(&self, table: TableId) -> bool {
+        self.tables[table].is_written_by_packets
     }
 
     /// Holds the workers between batches until the result is dropped, so that packets see several changes at once, or

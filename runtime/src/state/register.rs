@@ -58,6 +58,11 @@ impl Register {
         }
     }
 
+    /// A cell of a register of 64 bits that starts as 0, for atomic operations.
+    pub(super) fn word(&self, index: usize) -> Option<&AtomicU64> {
+        if let Cells::Words(cells) = &self.cells { cells.get(index) } else { None }
+    }
+
     pub(super) fn is_initial(&self, index: usize) -> bool {
         (0..words_for(self.initial.width())).all(|word| self.load(index, word) == 0)
     }

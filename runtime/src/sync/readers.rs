@@ -132,6 +132,11 @@ impl<T> Limbo<T> {
         self.0.pop_front_if(|(ticket, _)| readers.has_passed(*ticket)).map(|(_, item)| item)
     }
 
+    /// Whether [`take`](Self::take) would give an item.
+    pub fn is_ready(&self, readers: &Readers) -> bool {
+        self.0.front().is_some_and(|(ticket, _)| readers.has_passed(*ticket))
+    }
+
     /// The oldest item, once no worker can see it any more.
     pub fn take_waiting(&mut self, readers: &Readers) -> Option<T> {
         let (ticket, item) = self.0.pop_front()?;

@@ -24,9 +24,15 @@ pub(crate) enum Index {
 const WIDEST_DIRECT_KEY: u32 = 16;
 
 impl Index {
-    pub(super) fn new(table: &ir::Table, layout: &KeyLayout, readers: &Arc<Readers>) -> Result<Self, OutOfMemory> {
-        let fits_trie = layout.width <= Trie::WIDEST_KEY && Records::capacity(table.size) <= Trie::RECORD_MASK.into();
-        Ok(if layout.is_exact() && layout.width <= WIDEST_DIRECT_KEY {
+    pub(super) fn new(
+        table: &ir::Table,
+        layout: &KeyLayout,
+        records: u64,
+        readers: &Arc<Readers>,
+    ) -> Result<Self, OutOfMemory> {
+        let fits_trie = layout.width <= Trie::WIDEST_KEY && Records::capacity(records) <= Trie::RECORD_MASK.into();
+        let widest_direct = if table.is_linear() { ir::Table::WIDEST_LINEAR_KEY } else { WIDEST_DIRECT_KEY };
+        Ok(if layout.is_exact() && layout.width <= widest_direct {
             Self::Direct(Zeroed::new(1 << layout.width)?)
         } else if layout.is_exact() {
             Self::Exact(ExactIndex::new(layout.words, readers)?)

@@ -67,12 +67,12 @@ impl KeyLayout {
         self.words * self.parts
     }
 
-    pub(super) fn is_exact(&self) -> bool {
+    pub fn is_exact(&self) -> bool {
         self.parts == 1
     }
 
     /// The patterns must be normalized.
-    pub(super) fn pack(&self, patterns: &[Pattern]) -> Words {
+    pub fn pack(&self, patterns: &[Pattern]) -> Words {
         let mut packed: Words = smallvec![0; self.packed_words()];
         for (field, pattern) in self.fields.iter().zip(patterns) {
             let mut put =
@@ -139,7 +139,12 @@ impl KeyLayout {
 }
 
 fn deposit(words: &mut [u64], low: u32, bits: &Bits) {
-    for (at, word) in (low as usize / 64..).zip(bits.words()) {
+    deposit_words(words, low, bits.words());
+}
+
+/// Sets the bits of `value` in `words`, from the bit `low` up.
+pub(crate) fn deposit_words(words: &mut [u64], low: u32, value: impl Iterator<Item = u64>) {
+    for (at, word) in (low as usize / 64..).zip(value) {
         let spread = u128::from(word) << (low % 64);
         words[at] |= spread as u64;
         if spread >> 64 != 0 {

@@ -15,7 +15,7 @@ mod trie;
 pub(crate) use classifier::Classifier;
 pub(crate) use exact::ExactIndex;
 pub(crate) use index::Index;
-pub(crate) use key::{HASH_MULTIPLIER, HASH_ROTATION, KeyLayout, Words};
+pub(crate) use key::{HASH_MULTIPLIER, HASH_ROTATION, KeyLayout, Words, deposit_words};
 pub(crate) use records::{Head, Records};
 pub use rows::Row;
 pub(crate) use trie::Trie;
@@ -38,12 +38,16 @@ pub(crate) struct Table {
     size: u64,
     /// Records say which row they belong to.
     tells_rows: bool,
+    /// Workers take the lock inside their batches, so whoever holds it must not wait for readers.
+    pub is_written_by_packets: bool,
     contents: Mutex<Contents>,
     readers: Arc<Readers>,
 }
 
 /// About what a core's own caches hold.
 const CACHE_BYTES: usize = 1 << 20;
+/// How many more records a table has room for if packets write it, since they cannot wait for old ones to come free.
+const RECORDS_FOR_PACKETS: u64 = 1 << 20;
 const LEAST_LARGE_SIZE: u64 = 8192;
 
 struct Contents {
@@ -67,11 +71,18 @@ pub(crate) struct TableWriter<'a> {
 
 impl Table {
     /// An empty table whose misses run nothing, and whose outcomes have up to `outcome_words` words.
-    pub fn new(table: &ir::Table, outcome_words: usize, readers: &Arc<Readers>) -> Result<Self, OutOfMemory> {
+    pub fn new(
+        table: &ir::Table,
+        outcome_words: usize,
+        is_written_by_packets: bool,
+        readers: &Arc<Readers>,
+    ) -> Result<Self, OutOfMemory> {
         let layout = KeyLayout::new(table);
+        let records = table.size + if is_written_by_packets { RECORDS_FOR_PACKETS } else { 0 };
         let table = Self {
-            index: Index::new(table, &layout, readers)?,
-            records: Records::new(table.size, 1 + outcome_words)?,
+            is_written_by_packets,
+            index: Index::new(table, &layout, records, readers)?,
+            records: Records::new(records, 1 + outcome_words)?,
             fallback: Box::default(),
             size: table.size,
             tells_rows: table.row.is_some() || table.idle_timeout,
@@ -95,7 +106,20 @@ impl Table {
         })
     }
 
+    /// For a thread that is not inside a batch.
     pub fn write(&self) -> TableWriter<'_> {
+        loop {
+            let writer = self.write_in_batch();
+            if !self.is_written_by_packets || writer.has_spare_record() {
+                return writer;
+            }
+            drop(writer);
+            std::thread::yield_now();
+        }
+    }
+
+    /// The caller may add or update an entry only while the writer [has a spare record](TableWriter::has_spare_record).
+    pub fn write_in_batch(&self) -> TableWriter<'_> {
         self.index.collect();
         TableWriter { table: self, contents: self.contents.lock() }
     }
@@ -125,7 +149,15 @@ impl TableWriter<'_> {
     }
 
     pub fn find(&self, key: &[Pattern], priority: u32) -> Option<Row> {
-        self.contents.rows.find(&self.table.layout.pack(key), priority).map(|rule| rule.row)
+        self.find_packed(&self.table.layout.pack(key), priority)
+    }
+
+    pub fn find_packed(&self, key: &[u64], priority: u32) -> Option<Row> {
+        self.contents.rows.find(key, priority).map(|rule| rule.row)
+    }
+
+    pub fn has_spare_record(&self) -> bool {
+        self.contents.pool.has_spare(&self.table.records, &self.table.readers)
     }
 
     pub fn key(&self, row: Row) -> Option<(Vec<Pattern>, u32)> {
@@ -144,10 +176,11 @@ impl TableWriter<'_> {
         self.contents.rows.after(row).map(|rule| rule.row)
     }
 
-    /// The row that the next insert takes. No worker is still using it for an earlier entry.
+    /// The row that the next insert takes. Unless packets write the table, no worker is still using it for an earlier
+    /// entry.
     pub fn next_row(&self) -> Row {
         let (row, removed) = self.contents.rows.next_row();
-        if let Some(ticket) = removed.filter(|_| self.table.tells_rows) {
+        if let Some(ticket) = removed.filter(|_| self.table.tells_rows && !self.table.is_written_by_packets) {
             self.table.readers.wait_for(ticket);
         }
         row
@@ -155,8 +188,12 @@ impl TableWriter<'_> {
 
     /// The table must have room, and no entry with this key and priority.
     pub fn insert(&mut self, key: &[Pattern], priority: u32, outcome: &Outcome) -> Result<Row, OutOfMemory> {
+        self.insert_packed(&self.table.layout.pack(key), priority, outcome)
+    }
+
+    pub fn insert_packed(&mut self, key: &[u64], priority: u32, outcome: &Outcome) -> Result<Row, OutOfMemory> {
         let record = self.acquire(Some(self.next_row()), outcome);
-        let row = self.contents.rows.insert(&self.table.layout.pack(key), priority, record);
+        let row = self.contents.rows.insert(key, priority, record);
         let rows = &self.contents.rows;
         if let Some(rule) = rows.get(row)
             && let Err(error) = self.table.index.insert(rule, rows)

@@ -87,8 +87,8 @@ impl RecordPool {
             *users += 1;
             return *record;
         }
-        let is_exhausted = (self.issued as usize + 2) * records.stride > records.words.len();
-        let reused = if is_exhausted { self.released.take_waiting(readers) } else { self.released.take(readers) };
+        let reused =
+            if self.is_exhausted(records) { self.released.take_waiting(readers) } else { self.released.take(readers) };
         let record = reused.unwrap_or_else(|| {
             self.issued += 1;
             self.issued
@@ -98,6 +98,15 @@ impl RecordPool {
             self.shared.insert_unique(hash, (record, 1), |&(record, _)| self.hasher.hash_one(&*records.get(record)));
         }
         record
+    }
+
+    /// Whether [`acquire`](Self::acquire) would not have to wait for readers.
+    pub fn has_spare(&self, records: &Records, readers: &Readers) -> bool {
+        !self.is_exhausted(records) || self.released.is_ready(readers)
+    }
+
+    fn is_exhausted(&self, records: &Records) -> bool {
+        (self.issued as usize + 2) * records.stride > records.words.len()
     }
 
     /// Call once nothing that workers read refers to this use of the record.

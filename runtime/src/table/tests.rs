@@ -53,7 +53,7 @@ fn value_near(rng: &mut Rng, pattern: &Pattern, width: u32) -> Bits {
 fn check(keys: &[(MatchKind, u32)], steps: u64, lookup_every: u64) {
     let mut rng = Rng::with_seed(steps);
     let (declared, readers) = (declare(keys), Arc::new(Readers::new(1)));
-    let table = Table::new(&declared, 2, &readers).unwrap();
+    let table = Table::new(&declared, 2, false, &readers).unwrap();
     let mut twin: BTreeMap<Row, (Vec<Pattern>, u32, u64)> = BTreeMap::new();
     let mut hits = 0;
     for step in 0..steps {
@@ -132,7 +132,7 @@ fn the_classifier_equals_a_scan() {
 fn a_reader_sees_no_torn_or_missing_entry_during_writes() {
     for kind in [Exact, Lpm, Ternary] {
         let (declared, readers) = (declare(&[(kind, 32)]), Arc::new(Readers::new(1)));
-        let table = Table::new(&declared, 2, &readers).unwrap();
+        let table = Table::new(&declared, 2, false, &readers).unwrap();
         let key = |value: u64| [declared.keys[0].normalize(Pattern::Exact(Bits::new(32, value))).unwrap()];
         let steady = table.write().insert(&key(7), 0, &outcome(0)).unwrap();
         let done = AtomicBool::new(false);

@@ -117,6 +117,7 @@ impl Forwarder<'_> {
                 Job::Drop { reason, packet } => self.drop_packet(packet, reason),
             }
         }
+        self.pipeline.state.rtc.release_all(&mut self.worker.executor.context.locks);
         self.worker.executor.tracer.iter_mut().for_each(|tracer| tracer.finish());
     }
 

@@ -1,6 +1,7 @@
 //! A worker takes batches from its share of every port and runs each to completion. It polls while there is traffic,
 //! and sleeps when there is none.
 
+mod emissions;
 mod executor;
 mod forward;
 mod lanes;
@@ -100,6 +101,7 @@ impl Worker {
             self.drops.add(DropReason::NoProgram, self.batch.len() as u64);
             return !self.batch.is_empty();
         };
+        let has_emitted = self.number == 0 && !pipeline.background.is_empty() && self.send_emitted();
         let entered = pipeline.state.readers.enter(self.number).map(|reading| {
             self.receive();
             if !self.batch.is_empty() || !self.lanes.backlogged.is_empty() {
@@ -107,7 +109,7 @@ impl Worker {
             }
         });
         self.pipeline = Some(pipeline);
-        !self.is_stopping && (entered.is_none() || !self.batch.is_empty())
+        !self.is_stopping && (has_emitted || entered.is_none() || !self.batch.is_empty())
     }
 
     fn receive(&mut self) {
@@ -131,6 +133,7 @@ impl Worker {
 
     fn forward(&mut self, pipeline: &Pipeline, reading: crate::sync::Reading<'_>, empty_queues: bool) {
         self.executor.context.now = self.shared.options.clock.now();
+        self.executor.context.locks.waited = Duration::ZERO;
         self.lanes.retry(&mut self.scratch, &mut self.drops);
         let mut forwarder = Forwarder { mark: self.batch.mark(), worker: self, pipeline, reading: &reading };
         forwarder.forward_batch();
@@ -163,6 +166,7 @@ impl Worker {
 
     /// Finishes the packets that are part-way through the program, and lets go of it.
     pub fn unload(&mut self) {
+        while self.number == 0 && self.send_emitted() {}
         if let Some(pipeline) = self.pipeline.take().filter(|_| !self.lanes.backlogged.is_empty()) {
             self.batch.clear();
             self.forward(&pipeline, pipeline.state.readers.enter_waiting(self.number), true);

@@ -28,11 +28,13 @@ enum Change {
 impl Loaded {
     /// Returns the outcome of each update.
     pub(super) fn write_all(&mut self, updates: &[Update], atomicity: Atomicity) -> Vec<Result<()>> {
+        let state = self.pipeline.state.clone();
+        // Packets that write a table could give an entry's row to another between its lookup and its change.
+        let has_rivals = state.program().tables.ids().any(|table| state.is_written_by_packets(table));
+        let _paused = (atomicity == Atomicity::DataplaneAtomic || has_rivals).then(|| state.pause());
         if atomicity == Atomicity::ContinueOnError {
             return updates.iter().map(|update| self.write(update)).collect();
         }
-        let state = self.pipeline.state.clone();
-        let _paused = (atomicity == Atomicity::DataplaneAtomic).then(|| state.pause());
         let mut undo = Vec::new();
         for (at, update) in updates.iter().enumerate() {
             let inverse = self.inverse(update);

@@ -17,9 +17,9 @@ use crate::typed::{self, Call, Callee, Function, Type};
 use p4switch_ir::{Bits, Expr, Piece};
 
 /// What a call gives; `None` if the architecture has no such extern.
-type Answer = Outcome<Option<Value>>;
+pub(super) type Answer = Outcome<Option<Value>>;
 
-fn done() -> Answer {
+pub(super) fn done() -> Answer {
     Ok(Some(Value::void()))
 }
 
@@ -38,10 +38,19 @@ impl Lowerer<'_> {
             (Some(Object::Extern(id)), _) if matches!(self.externs[id.0], Extern::Unsupported) => {
                 return self.default_value(&whole.ty, whole.span);
             }
+            (Some(Object::Extern(id)), _) if let Extern::Rtc(object) = &self.externs[id.0] => {
+                self.rtc_method(object.clone(), name, actuals, whole.span)?
+            }
             (Some(Object::Extern(id)), Target::V1Model) => self.v1model_method(id, name, actuals, whole)?,
             (Some(Object::Extern(id)), Target::Psa) => self.psa_method(id, name, actuals, whole)?,
             (Some(_), _) => None,
             (None, _) if let Some(value) = self.common_function(name, actuals)? => Some(value),
+            (None, Target::V1Model)
+                if self.rtc.is_included
+                    && let Some(value) = self.rtc_function(name, actuals, whole.span)? =>
+            {
+                Some(value)
+            }
             (None, Target::V1Model) => self.v1model_function(name, actuals, whole)?,
             (None, Target::Psa) => self.psa_function(name, actuals)?,
         };

@@ -3,6 +3,7 @@
 use crate::codegen::{Accumulator, InternetChecksum};
 use crate::lower::architecture::Target;
 use crate::lower::call::Actual;
+use crate::lower::rtc::RtcObject;
 use crate::lower::scope::{Binding, Naming, Object};
 use crate::lower::{Lowerer, Outcome, fail};
 use crate::typed::{self, Annotations, Construction, Type};
@@ -28,6 +29,7 @@ pub(in crate::lower) enum Extern {
     InternetChecksum(InternetChecksum),
     Checksum(Accumulator),
     Random(Expr, Expr),
+    Rtc(RtcObject),
     /// v1model's `Checksum16`, and the parts of PSA's package that have no methods.
     Stateless,
     Unsupported,
@@ -135,6 +137,7 @@ impl Lowerer<'_> {
             (V1Model, "Checksum16", ..) | (Psa, "PacketReplicationEngine" | "BufferingQueueingEngine", ..) => {
                 Extern::Stateless
             }
+            (V1Model, ..) if self.rtc.is_included => return self.rtc_extern(name, types, actuals, naming),
             _ => return Ok(None),
         }))
     }
@@ -146,7 +149,7 @@ impl Lowerer<'_> {
         })
     }
 
-    fn size_of(&mut self, actual: &Actual) -> Outcome<u64> {
+    pub(in crate::lower) fn size_of(&mut self, actual: &Actual) -> Outcome<u64> {
         let size = self.constant_of(actual)?;
         self.checked_size(&size, &actual.ty, actual.span)
     }

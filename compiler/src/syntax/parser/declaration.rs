@@ -198,7 +198,7 @@ impl Parser<'_> {
         self.bump();
         if !matches!(self.after_type(0), Kind::OpenBrace | Kind::Semicolon) {
             let result = self.type_ref()?;
-            let name = self.declare(Role::Value)?;
+            let name = if self.at_loop_call() { self.word() } else { self.declare(Role::Value)? };
             let signature = self.scoped(|parser| parser.signature(Some(result), name))?;
             self.semicolon()?;
             return Ok(DeclarationKind::ExternFunction(signature));

@@ -2,7 +2,7 @@
 
 use super::{Parser, Role};
 use crate::diagnostics::Outcome;
-use crate::syntax::ast::{Argument, Expr, ExprKind};
+use crate::syntax::ast::{Argument, Expr, ExprKind, Path};
 use crate::syntax::number;
 use crate::syntax::token::Kind;
 use crate::typed::{BinaryOp, UnaryOp};
@@ -183,6 +183,7 @@ impl Parser<'_> {
             }
             Kind::OpenBrace => self.braces()?,
             Kind::Error if self.peek(1) == Kind::Dot => ExprKind::Type(Box::new(self.type_ref()?)),
+            _ if self.at_loop_call() => ExprKind::Path(Path { top_level: false, ident: self.word() }),
             _ if is_specialized => ExprKind::Type(Box::new(self.type_ref()?)),
             _ if self.peek(name).is_name() => ExprKind::Path(self.path()?),
             _ => return self.unexpected("an expression"),

@@ -48,6 +48,7 @@ impl Parser<'_> {
             Kind::If => return self.conditional(),
             Kind::Switch => return self.switch(),
             Kind::Semicolon => StmtKind::Empty,
+            _ if self.at_loop_call() => StmtKind::Call(self.postfix()?),
             Kind::Break | Kind::Continue | Kind::Exit | Kind::Return => match self.bump().kind {
                 Kind::Break => StmtKind::Break,
                 Kind::Continue => StmtKind::Continue,
@@ -58,6 +59,11 @@ impl Parser<'_> {
         };
         self.semicolon()?;
         Ok(kind)
+    }
+
+    /// `break(` or `continue(`, where the keyword names a function, as in `rtc.p4`.
+    pub(super) fn at_loop_call(&self) -> bool {
+        matches!(self.peek(0), Kind::Break | Kind::Continue) && self.peek(1) == Kind::OpenParen
     }
 
     fn assignment_or_call(&mut self) -> Outcome<Stmt> {

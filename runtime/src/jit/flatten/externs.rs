@@ -6,7 +6,7 @@ use crate::jit::graph::{Address, Inst, Mark, Order, add, element, word};
 use crate::jit::helpers::Helper;
 use crate::jit::workspace;
 use crate::routine::Exit;
-use p4switch_ir::{BinaryOp, Bits, CompareOp, Expr, Id, Op, RegisterId, words_for};
+use p4switch_ir::{BinaryOp, Bits, CompareOp, Expr, FieldId, Id, Intrinsic, Op, RegisterId, words_for};
 
 impl Flattener<'_> {
     pub(super) fn op(&mut self, op: &Op, ends: Ends) {
@@ -66,8 +66,24 @@ impl Flattener<'_> {
                 let arguments = [&string(text)[..], &[self.list(values)]].concat();
                 self.push(Inst::Call { helper: Helper::Log, arguments, into: None });
             }
+            Op::Intrinsic { into, intrinsic, arguments } => self.intrinsic(*into, *intrinsic, arguments),
             Op::AtomicBegin => self.push(Inst::Mark(Mark::AtomicBegin)),
             Op::AtomicEnd => self.push(Inst::Mark(Mark::AtomicEnd)),
+        }
+    }
+
+    fn intrinsic(&mut self, into: FieldId, intrinsic: Intrinsic, arguments: &[Expr]) {
+        let call = self.state.rtc.call(intrinsic);
+        let [argument_bytes, result_bytes] = [call.widths.0, call.widths.1].map(|width| 8 * words_for(width));
+        let (joined, words) =
+            (self.value(&Expr::concat(arguments.iter().cloned())), self.scratch(argument_bytes + result_bytes));
+        if argument_bytes > 0 {
+            self.store_words(words.clone(), joined);
+        }
+        let call = word(std::ptr::from_ref(call).expose_provenance());
+        self.call_with_environment(Helper::Intrinsic, vec![call, words.value()], None);
+        if result_bytes > 0 {
+            self.push(Inst::Load { into, from: words.plus(argument_bytes), order: Order::Native });
         }
     }
 

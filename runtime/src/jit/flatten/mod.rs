@@ -213,6 +213,9 @@ impl Flattener<'_> {
                 (Fate::Yielded(*point), Flow::Stop)
             }
         };
+        if !self.program.locks.is_empty() && !matches!(fate, Fate::Yielded(_)) {
+            self.call_with_environment(Helper::ReleaseLocks, Vec::new(), None);
+        }
         // A slot starts out as forwarded.
         if fate != Fate::Forwarded {
             self.store(self.slot(offset_of!(Slot, fate)), Expr::number(32, fate.code().into()));
