@@ -65,7 +65,8 @@ def transfer(address, flags="-n 4M"):
     with subprocess.Popen("ip netns exec h2 iperf3 -s -1".split(), stdout=subprocess.DEVNULL) as server:
         try:
             eventually(lambda: ":5201" in on(2, "ss -ltn"), "iperf3")
-            return json.loads(on(1, f"iperf3 -c {address} {flags} -J"))["end"]["sum_received"]
+            # iperf3 stops counting when the sender is done, so a small window keeps what it misses small.
+            return json.loads(on(1, f"iperf3 -c {address} {flags} -w 64K -J"))["end"]["sum_received"]
         finally:
             server.kill()
 
