@@ -20,6 +20,7 @@ pub struct Batch {
     slots: Box<[Slot; Self::FRAMES]>,
     count: usize,
     buffer: Vec<u8>,
+    total_length: u64,
     used: usize,
     headroom: usize,
     /// The parts of the buffer that each hold segments of one offloaded frame.
@@ -31,7 +32,7 @@ impl Batch {
     /// The longest frame: an offloaded TCP frame with its headers.
     pub const LONGEST_FRAME: usize = (1 << 16) + 256;
     pub(crate) const SLACK: usize = 64;
-    const CACHE_LINE: usize = 64;
+    pub(crate) const CACHE_LINE: usize = 64;
 
     pub fn new(headroom: usize) -> Self {
         let headroom = headroom.next_multiple_of(Self::CACHE_LINE);
@@ -39,6 +40,7 @@ impl Batch {
             slots: Box::new([Slot::default(); Self::FRAMES]),
             count: 0,
             buffer: Vec::new(),
+            total_length: 0,
             used: 0,
             headroom,
             trains: Vec::new(),
@@ -61,26 +63,33 @@ impl Batch {
     /// Adds a copy of a frame that arrived on `port`. There must be [`room`](Self::room).
     #[inline]
     pub fn push(&mut self, port: u32, frame: &[u8]) {
-        copy_frame(self.push_blank(port, frame.len()), frame);
+        self.push_blank(port, frame.len()).copy_from_slice(frame);
     }
 
-    /// As [`push`](Self::push) for each frame, with less work for each. Frames beyond the room are not taken.
-    #[inline]
-    pub fn extend<'a>(&mut self, port: u32, frames: impl Iterator<Item = &'a [u8]>) {
-        let (mut used, mut count, headroom) = (self.used, self.count, self.headroom);
-        let mut buffer = &mut self.buffer[..];
-        for (slot, frame) in self.slots[count..].iter_mut().zip(frames) {
-            let start = used + headroom;
-            used = start + frame.len().next_multiple_of(Self::CACHE_LINE);
-            if used + Self::SLACK > buffer.len() {
-                grow(&mut self.buffer, used);
-                buffer = &mut self.buffer[..];
+    /// Adds frames of these lengths, each of which starts on a new line of `lines`, and returns how many lines they
+    /// took. Whole lines are quicker to copy than exact lengths. There must be [`room`](Self::room).
+    pub(crate) fn extend(&mut self, port: u32, lengths: &[u32], lines: &[[u8; Self::CACHE_LINE]]) -> usize {
+        let total: u32 = lengths.iter().sum();
+        let (first, headroom) = (self.used, self.headroom / Self::CACHE_LINE);
+        self.reserve(first + total as usize + lengths.len() * (self.headroom + Self::CACHE_LINE));
+        let room = self.buffer[first..].as_chunks_mut().0;
+        let (mut from, mut to) = (0, 0);
+        for (slot, &length) in self.slots[self.count..][..lengths.len()].iter_mut().zip(lengths) {
+            to += headroom;
+            *slot = Slot { start: (first + to * Self::CACHE_LINE) as u32, length, port, fate: 0 };
+            if length.wrapping_sub(1) < Self::CACHE_LINE as u32 {
+                room[to] = lines[from];
+                (from, to) = (from + 1, to + 1);
+            } else {
+                let count = (length as usize).div_ceil(Self::CACHE_LINE);
+                room[to..to + count].copy_from_slice(&lines[from..from + count]);
+                (from, to) = (from + count, to + count);
             }
-            copy_frame(&mut buffer[start..][..frame.len()], frame);
-            *slot = Slot { start: start as u32, length: frame.len() as u32, port, fate: 0 };
-            count += 1;
         }
-        (self.used, self.count) = (used, count);
+        self.used = first + to * Self::CACHE_LINE;
+        self.count += lengths.len();
+        self.total_length += u64::from(total);
+        from
     }
 
     /// Adds a frame for the caller to fill. There must be [`room`](Self::room).
@@ -89,12 +98,16 @@ impl Batch {
         let start = self.allocate(length);
         self.slots[self.count] = Slot { start: start as u32, length: length as u32, port, fate: 0 };
         self.count += 1;
+        self.total_length += length as u64;
         &mut self.buffer[start..start + length]
     }
 
     /// Takes back the frame that was added last.
     pub fn pop(&mut self) {
-        self.count = self.count.saturating_sub(1);
+        if let Some(&last) = self.slots().last() {
+            self.count -= 1;
+            self.total_length -= u64::from(last.length);
+        }
     }
 
     /// Notes that the frames from position `first` on were cut from one, so that a port may join them again.
@@ -110,8 +123,14 @@ impl Batch {
 
     pub fn clear(&mut self) {
         self.count = 0;
+        self.total_length = 0;
         self.trains.clear();
         self.used = self.buffer.as_ptr().align_offset(Self::CACHE_LINE);
+    }
+
+    /// Of the frames as they were added.
+    pub(crate) fn total_length(&self) -> u64 {
+        self.total_length
     }
 
     pub(crate) fn headroom(&self) -> usize {
@@ -212,24 +231,8 @@ impl<'a> Frames<'a> {
         Some(first..first + length)
     }
 
-    /// The bytes in all of them.
-    pub(crate) fn total_length(&self) -> u64 {
-        self.slots.iter().map(|slot| u64::from(slot.length)).sum()
-    }
-
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &'a [u8]> + use<'a> {
         let buffer = self.buffer;
         self.slots.iter().map(move |slot| &buffer[slot.start as usize..][..slot.length as usize])
-    }
-}
-
-/// The smallest frames are the ones that come fastest, and a call to `memcpy` would cost them more than the copy.
-#[inline]
-fn copy_frame(to: &mut [u8], from: &[u8]) {
-    if let length @ 32..=64 = from.len() {
-        to[..32].copy_from_slice(&from[..32]);
-        to[length - 32..length].copy_from_slice(&from[length - 32..]);
-    } else {
-        to.copy_from_slice(from);
     }
 }

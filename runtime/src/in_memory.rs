@@ -39,10 +39,10 @@ impl Switch {
 
 #[derive(Default)]
 struct Looped {
-    /// The frames, one after another.
-    bytes: Vec<u8>,
+    /// The frames, each starting on a new line, as in the slots of a port's ring.
+    lines: Vec<[u8; Batch::CACHE_LINE]>,
     lengths: Vec<u32>,
-    /// The next frame, and its first byte.
+    /// The next frame, and its first line.
     next: (usize, usize),
     left: u64,
     /// Dropped once no frame is left.
@@ -51,7 +51,8 @@ struct Looped {
 
 impl Looped {
     fn push(&mut self, frame: &[u8]) {
-        self.bytes.extend(frame);
+        self.lines
+            .extend(frame.chunks(Batch::CACHE_LINE).map(|part| std::array::from_fn(|at| *part.get(at).unwrap_or(&0))));
         self.lengths.push(frame.len() as u32);
     }
 }
@@ -61,12 +62,7 @@ impl Channel for Looped {
         while self.left > 0 && batch.room() > 0 {
             let (first, start) = self.next;
             let count = (batch.room() as u64).min(self.left).min((self.lengths.len() - first) as u64) as usize;
-            let mut bytes = &self.bytes[start..];
-            batch.extend(
-                port,
-                self.lengths[first..first + count].iter().map_while(|&length| bytes.split_off(..length as usize)),
-            );
-            let start = self.bytes.len() - bytes.len();
+            let start = start + batch.extend(port, &self.lengths[first..first + count], &self.lines[start..]);
             self.next = if first + count == self.lengths.len() { (0, 0) } else { (first + count, start) };
             self.left -= count as u64;
         }

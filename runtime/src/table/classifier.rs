@@ -6,13 +6,14 @@ use super::key::{HASH_MULTIPLIER, KeyLayout, Words, hash};
 use super::rows::{Rows, Rule};
 use crate::sync::{OutOfMemory, Published, Readers, Reading, Zeroed};
 use parking_lot::Mutex;
+use std::hint::select_unpredictable;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-/// One array holds the count of groups, the groups, the buckets and then the rules:
+/// One array holds a rule of rank 0 that ends every chain, the count of groups, each group's mask, the buckets and then
+/// the rules:
 ///
-/// - a group is the best rank among its rules, then its mask;
 /// - a bucket is the position of the first rule of a chain, which runs from the best rank down;
 /// - a rule is the next rule's position, its rank, its record, its value and mask, and any lower and upper bounds.
 ///
@@ -37,7 +38,7 @@ struct Writer {
 }
 
 /// The last of them, if it comes to that, has an empty mask and so takes any rule.
-const MOST_GROUPS: usize = 48;
+const MOST_GROUPS: usize = 32;
 const NEXT: usize = 0;
 const RANK: usize = 1;
 const RECORD: usize = 2;
@@ -45,7 +46,8 @@ const VALUE: usize = 3;
 
 impl Classifier {
     pub(super) fn new(layout: &KeyLayout, ranks_by_length: bool, readers: &Arc<Readers>) -> Result<Self, OutOfMemory> {
-        let writer = Writer { array: Arc::new(Zeroed::new(1)?), shift: 63, used: 1, masks: Vec::new(), built: (0, 0) };
+        let used = first_bucket(layout.words);
+        let writer = Writer { array: Arc::new(Zeroed::new(used)?), shift: 63, used, masks: Vec::new(), built: (0, 0) };
         Ok(Self {
             published: Published::new(writer.array.clone(), writer.shift, readers),
             words: layout.words,
@@ -59,32 +61,11 @@ impl Classifier {
     #[inline(always)]
     pub fn lookup(&self, key: &[u64], reading: &Reading<'_>) -> u32 {
         let (array, shift) = self.published.read(reading);
-        let words = key.len();
-        let (mut best_rank, mut best_record) = (0, 0);
-        let groups = array[1..].chunks_exact(1 + words).take(array[0].load(Acquire) as usize);
-        for (number, group) in groups.enumerate() {
-            if group[0].load(Relaxed) <= best_rank {
-                continue;
-            }
-            let masked = key.iter().zip(&group[1..]).map(|(key, mask)| key & mask.load(Relaxed));
-            let mut at = array[bucket(number, masked, words, shift)].load(Acquire) as usize;
-            while at != 0 {
-                let rule = &array[at..at + VALUE + 2 * words];
-                let rank = rule[RANK].load(Relaxed);
-                if rank <= best_rank {
-                    break;
-                }
-                let (value, mask) = rule[VALUE..].split_at(words);
-                let differing =
-                    (0..words).fold(0, |any, i| any | key[i] & mask[i].load(Relaxed) ^ value[i].load(Relaxed));
-                if differing == 0 && (self.range_masks.is_empty() || self.in_ranges(key, &array[at + rule.len()..])) {
-                    (best_rank, best_record) = (rank, rule[RECORD].load(Acquire));
-                    break;
-                }
-                at = rule[NEXT].load(Acquire) as usize;
-            }
+        if self.range_masks.is_empty() {
+            search(array, shift, key, |_| true)
+        } else {
+            search(array, shift, key, |bounds| self.in_ranges(key, &array[bounds..]))
         }
-        best_record as u32
     }
 
     fn in_ranges(&self, key: &[u64], bounds: &[AtomicU64]) -> bool {
@@ -144,7 +125,8 @@ impl Classifier {
         let room = 2 * rules.len() + 2;
         let buckets = (4 * room).next_power_of_two();
         let used = first_bucket(self.words) + buckets;
-        let array = Zeroed::new(used + room * self.stride())?;
+        // Positions must fit in 32 bits, so asking for more is asking for too much.
+        let array = Zeroed::new(u32::try_from(used + room * self.stride()).map_or(usize::MAX, |len| len as usize))?;
         array.expect_dense(array.len());
         let mut writer =
             Writer { array: Arc::new(array), shift: 64 - buckets.ilog2(), used, masks: Vec::new(), built: (0, 0) };
@@ -172,7 +154,6 @@ impl Classifier {
         let head = [link.load(Relaxed), rank, rule.record.into()];
         let words = [&head, &*ternary.value, &*ternary.mask, bounds[0], bounds[1]].into_iter().flatten();
         array[at..].iter().zip(words).for_each(|(cell, &word)| cell.store(word, Relaxed));
-        array[1 + group * (1 + self.words)].fetch_max(rank, Relaxed);
         link.store(at as u64, Release);
         writer.used += self.stride();
     }
@@ -217,12 +198,12 @@ impl Writer {
     fn add_group(&mut self, mask: &[u64]) -> usize {
         let group = self.masks.len();
         let mask: Words = mask.iter().map(|&word| if group + 1 < MOST_GROUPS { word } else { 0 }).collect();
-        self.array[2 + group * (1 + mask.len())..]
+        self.array[group_count(mask.len()) + 1 + group * mask.len()..]
             .iter()
             .zip(&mask)
             .for_each(|(cell, &word)| cell.store(word, Relaxed));
+        self.array[group_count(mask.len())].store(group as u64 + 1, Release);
         self.masks.push(mask);
-        self.array[0].store(self.masks.len() as u64, Release);
         group
     }
 
@@ -237,8 +218,38 @@ impl Writer {
     }
 }
 
+/// Whether a rule matches is as good as random, so nothing branches on it; only a chain that may hold a better rule
+/// costs a mispredicted branch. `in_ranges` is given the position of a rule's bounds.
+#[inline(always)]
+fn search(array: &[AtomicU64], shift: u32, key: &[u64], in_ranges: impl Fn(usize) -> bool) -> u32 {
+    let words = key.len();
+    let (mut best_rank, mut best_at) = (0, 0);
+    let head = &array[..first_bucket(words)];
+    for group in 0..MOST_GROUPS.min(head[group_count(words)].load(Acquire) as usize) {
+        let masked = (0..words).map(|i| key[i] & head[group_count(words) + 1 + group * words + i].load(Relaxed));
+        let mut at = array[bucket(group, masked, words, shift)].load(Acquire) as u32 as usize;
+        loop {
+            let rule = &array[at..at + VALUE + 2 * words];
+            let (rank, (value, mask)) = (rule[RANK].load(Relaxed), rule[VALUE..].split_at(words));
+            let differing = (0..words).fold(0, |any, i| any | key[i] & mask[i].load(Relaxed) ^ value[i].load(Relaxed));
+            let offered = select_unpredictable(differing == 0 && in_ranges(at + rule.len()), rank, 0);
+            best_at = select_unpredictable(offered > best_rank, at, best_at);
+            best_rank = best_rank.max(offered);
+            at = select_unpredictable(rank > best_rank, rule[NEXT].load(Acquire), 0) as u32 as usize;
+            if at == 0 {
+                break;
+            }
+        }
+    }
+    array[best_at + RECORD].load(Acquire) as u32
+}
+
+fn group_count(words: usize) -> usize {
+    VALUE + 2 * words
+}
+
 fn first_bucket(words: usize) -> usize {
-    1 + MOST_GROUPS * (1 + words)
+    group_count(words) + 1 + MOST_GROUPS * words
 }
 
 /// The groups share the buckets.

@@ -12,7 +12,7 @@ pub(super) struct Ternary {
 /// How many rules may share a masked key.
 pub(super) const CROWD: usize = 4;
 /// How many distinct masks are tried against the one being relaxed.
-const TRIALS: usize = 48;
+const TRIALS: usize = 32;
 
 /// Whether a rule with the mask `rule` can be found by hashing the bits of `group`.
 pub(super) fn covers(rule: &[u64], group: &[u64]) -> bool {
@@ -46,18 +46,20 @@ fn best_mask(rules: &[Ternary], left: &[usize]) -> Words {
         crowds.0.clear();
         let admitted = left.iter().filter(|&&rule| crowds.admit(&rules[rule], mask)).count();
         // A rule that shares its key with another makes lookups slower, so it counts for less.
-        admitted + crowds.0.len() / 2
+        admitted + crowds.0.len()
     };
     let mut best = commonest[0].0.clone();
     let mut best_worth = worth(&best);
     let mut tried: HashSet<Words> = [best.clone()].into_iter().collect();
-    for (other, _) in commonest {
-        let relaxed: Words = best.iter().zip(other).map(|(a, b)| a & b).collect();
-        if tried.len() < TRIALS && tried.insert(relaxed.clone()) {
-            let relaxed_worth = worth(&relaxed);
-            if relaxed_worth > best_worth {
-                (best, best_worth) = (relaxed, relaxed_worth);
-            }
+    let bits = |mask: &Words| mask.iter().map(|word| word.count_ones()).sum::<u32>();
+    while tried.len() < TRIALS {
+        // The smallest step first: a mask that has lost a whole field cannot get it back.
+        let steps = commonest.iter().map(|(other, _)| best.iter().zip(*other).map(|(a, b)| a & b).collect::<Words>());
+        let Some(relaxed) = steps.filter(|step| !tried.contains(step)).max_by_key(bits) else { break };
+        let relaxed_worth = worth(&relaxed);
+        tried.insert(relaxed.clone());
+        if relaxed_worth > best_worth {
+            (best, best_worth) = (relaxed, relaxed_worth);
         }
     }
     best

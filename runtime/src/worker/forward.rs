@@ -36,26 +36,27 @@ impl Forwarder<'_> {
         while next < self.worker.batch.len() {
             let worker = &mut *self.worker;
             let stop = worker.executor.run(self.pipeline, Plan::WHOLE, &mut worker.batch, next, self.reading);
-            let mut yielded = None;
-            for &slot in &worker.batch.slots()[next..stop] {
-                if slot.fate != Fate::Forwarded.code() || !worker.lanes.post(slot) {
-                    match Fate::from_code(slot.fate) {
-                        Fate::Forwarded => {
-                            worker.strays.deliver(slot.port, worker.batch.bytes(slot), &mut worker.drops)
-                        }
-                        Fate::Dropped(reason) => worker.drops.add(reason, 1),
-                        Fate::Yielded(point) => yielded = Some((point, slot)),
-                    }
-                }
+            worker.lanes.outbox.sort(&worker.batch.slots()[next..stop], &mut worker.unsorted);
+            for position in 0..self.worker.unsorted.len() {
+                self.settle(self.worker.unsorted[position]);
             }
-            if let Some((point, slot)) = yielded {
+            self.worker.unsorted.clear();
+            next = stop;
+        }
+    }
+
+    /// Deals with a frame of the batch that did not simply go to a lane.
+    fn settle(&mut self, slot: Slot) {
+        match Fate::from_code(slot.fate) {
+            Fate::Forwarded => self.post(slot),
+            Fate::Dropped(reason) => self.worker.drops.add(reason, 1),
+            Fate::Yielded(point) => {
                 let mut packet = self.unbatch(slot);
                 packet.saved.copy_from_slice(&self.worker.executor.context.saved);
                 packet.cursor = self.worker.executor.context.cursor;
                 self.pipeline.driver.resume(point, packet, &mut self.work());
                 self.follow();
             }
-            next = stop;
         }
     }
 
@@ -165,12 +166,18 @@ impl Forwarder<'_> {
 
     fn send(&mut self, port: u32, packet: Packet) {
         self.say(format_args!("sent to port {port}, {} bytes", packet.bytes.len()));
-        let worker = &mut *self.worker;
-        if !worker.lanes.post(worker.batch.lodge(port, &packet.bytes)) {
-            worker.strays.deliver(port, &packet.bytes, &mut worker.drops);
+        let slot = self.worker.batch.lodge(port, &packet.bytes);
+        recycle(&mut self.worker.spare, packet);
+        self.post(slot);
+    }
+
+    fn post(&mut self, slot: Slot) {
+        let Worker { lanes, strays, batch, drops, .. } = &mut *self.worker;
+        let is_crowded = lanes.find(slot.port).map(|lane| lanes.outbox.post(lane, slot));
+        if is_crowded.is_none() {
+            strays.deliver(slot.port, batch.bytes(slot), drops);
         }
-        recycle(&mut worker.spare, packet);
-        if worker.batch.mark() - self.mark > MOST_LODGED {
+        if is_crowded == Some(true) || batch.mark() - self.mark > MOST_LODGED {
             self.flush();
         }
     }

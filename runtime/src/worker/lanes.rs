@@ -1,5 +1,6 @@
 //! A worker's side of each port: what it is about to send, what has to wait, and its counts.
 
+use super::outbox::Outbox;
 use crate::arch::Packet;
 use crate::batch::Slot;
 use crate::queues::{Gauge, Queues};
@@ -12,8 +13,6 @@ pub(crate) struct Lane {
     pub channel: Box<dyn Channel>,
     pub received: CounterValue,
     pub sent: CounterValue,
-    /// Frames of the present batch.
-    pub(super) outgoing: Vec<Slot>,
     /// Frames that have been through egress and that the link pushed back on. They go before any others.
     stalled: VecDeque<Vec<u8>>,
     /// Packets before egress, by priority.
@@ -35,29 +34,18 @@ pub(super) struct Waiting {
 
 /// Beyond this many, frames that a link pushes back on are dropped.
 const MOST_STALLED: usize = 4096;
-/// Ports below this number are found by index.
-const INDEXED: usize = 512;
-const NO_LANE: u16 = u16::MAX;
 
 pub(crate) struct Lanes {
     pub all: Vec<Lane>,
-    by_port: Box<[u16; INDEXED]>,
+    pub(super) outbox: Outbox,
     pub(super) receiving: Vec<usize>,
-    /// The lanes that have outgoing frames.
-    busy: Vec<usize>,
     /// The lanes that have stalled frames or waiting packets.
     pub(super) backlogged: Vec<usize>,
 }
 
 impl Default for Lanes {
     fn default() -> Self {
-        Self {
-            all: Vec::new(),
-            by_port: Box::new([NO_LANE; INDEXED]),
-            receiving: Vec::new(),
-            busy: Vec::new(),
-            backlogged: Vec::new(),
-        }
+        Self { all: Vec::new(), outbox: Outbox::new(std::iter::empty()), receiving: Vec::new(), backlogged: Vec::new() }
     }
 }
 
@@ -69,7 +57,6 @@ impl Lanes {
             channel,
             received: CounterValue::default(),
             sent: CounterValue::default(),
-            outgoing: Vec::new(),
             stalled: VecDeque::new(),
             queues: (0..priorities).map(queue).collect(),
         });
@@ -89,43 +76,23 @@ impl Lanes {
         Some(lane.channel)
     }
 
-    #[inline]
     pub fn find(&self, port: u32) -> Option<usize> {
-        match self.by_port.get(port as usize) {
-            Some(&lane) => (lane != NO_LANE).then_some(lane.into()),
-            None => self.all.iter().position(|lane| lane.port == port),
-        }
+        self.outbox.lane_of(port).or_else(|| self.all.iter().position(|lane| lane.port == port))
     }
 
-    /// Lists a frame for the next [`flush`](Self::flush). False if there is no such port.
-    #[inline]
-    pub(super) fn post(&mut self, slot: Slot) -> bool {
-        let Some((index, lane)) = self.find(slot.port).and_then(|index| Some((index, self.all.get_mut(index)?))) else {
-            return false;
-        };
-        if lane.outgoing.is_empty() {
-            self.busy.push(index);
-        }
-        lane.outgoing.push(slot);
-        true
-    }
-
+    /// Sends what is in the outbox.
     pub(super) fn flush(&mut self, batch: &Batch, drops: &mut Drops) {
-        while let Some(index) = self.busy.pop() {
+        self.outbox.empty(|index, slots, bytes| {
             let lane = &mut self.all[index];
-            let outgoing = std::mem::take(&mut lane.outgoing);
-            let done = if lane.is_stalled() { 0 } else { lane.send(batch, &outgoing, drops) };
-            let (kept, excess) =
-                outgoing[done..].split_at((outgoing.len() - done).min(MOST_STALLED - lane.stalled.len()));
-            lane.stalled.extend(kept.iter().map(|&slot| batch.bytes(slot).to_vec()));
-            drops.add(DropReason::QueueFull, excess.len() as u64);
-            let is_held_up = !kept.is_empty();
-            lane.outgoing = outgoing;
-            lane.outgoing.clear();
-            if is_held_up {
-                self.note_backlog(index);
+            let done = if lane.is_stalled() { 0 } else { lane.send(batch, slots, bytes, drops) };
+            if done < slots.len() {
+                let (kept, excess) =
+                    slots[done..].split_at((slots.len() - done).min(MOST_STALLED - lane.stalled.len()));
+                lane.stalled.extend(kept.iter().map(|&slot| batch.bytes(slot).to_vec()));
+                drops.add(DropReason::QueueFull, excess.len() as u64);
+                note(&mut self.backlogged, index);
             }
-        }
+        });
     }
 
     /// Offers each link its stalled frames again.
@@ -135,7 +102,7 @@ impl Lanes {
             while lane.is_stalled() {
                 scratch.clear();
                 lane.stalled.iter().take(8).for_each(|frame| scratch.push(lane.port, frame));
-                let done = lane.send(scratch, scratch.slots(), drops);
+                let done = lane.send(scratch, scratch.slots(), scratch.total_length(), drops);
                 lane.stalled.drain(..done);
                 if done < scratch.len() {
                     break;
@@ -146,18 +113,19 @@ impl Lanes {
     }
 
     pub(super) fn note_backlog(&mut self, index: usize) {
-        if !self.backlogged.contains(&index) {
-            self.backlogged.push(index);
-        }
+        note(&mut self.backlogged, index);
     }
 
     fn reindex(&mut self) {
-        self.by_port.fill(NO_LANE);
-        for (index, lane) in self.all.iter().enumerate().filter(|(_, lane)| (lane.port as usize) < INDEXED) {
-            self.by_port[lane.port as usize] = index as u16;
-        }
+        self.outbox = Outbox::new(self.all.iter().map(|lane| lane.port));
         self.receiving = (0..self.all.len()).filter(|&index| !self.all[index].channel.only_sends()).collect();
         self.backlogged = (0..self.all.len()).filter(|&index| self.all[index].is_backlogged()).collect();
+    }
+}
+
+fn note(lanes: &mut Vec<usize>, index: usize) {
+    if !lanes.contains(&index) {
+        lanes.push(index);
     }
 }
 
@@ -170,14 +138,15 @@ impl Lane {
         self.is_stalled() || self.queues.iter().any(|queue| !queue.waiting.is_empty())
     }
 
-    /// Returns how many frames the channel is done with.
-    fn send(&mut self, batch: &Batch, slots: &[Slot], drops: &mut Drops) -> usize {
+    /// `bytes` is the frames' total length. Returns how many of them the channel is done with.
+    fn send(&mut self, batch: &Batch, slots: &[Slot], bytes: u64, drops: &mut Drops) -> usize {
         let mut lost = CounterValue::default();
         let done = self.channel.send(batch.select(slots), &mut |position, reason| {
             drops.add(reason, 1);
             lost.add(1, slots[position].length.into());
         });
-        self.sent.add(done as u64 - lost.packets, batch.select(&slots[..done]).total_length() - lost.bytes);
+        let unsent: u64 = slots[done..].iter().map(|slot| u64::from(slot.length)).sum();
+        self.sent.add(done as u64 - lost.packets, bytes - unsent - lost.bytes);
         done
     }
 }

@@ -6,12 +6,14 @@ mod executor;
 mod forward;
 mod lanes;
 mod mailbox;
+mod outbox;
 mod sleep;
 mod strays;
 
 pub(crate) use mailbox::{Address, mailbox};
 
 use crate::arch::{Job, Packet};
+use crate::batch::Slot;
 use crate::interpreter::Tracer;
 use crate::switch::{Observed, Shared};
 use crate::{Batch, DropReason, Drops, Pipeline, Trace};
@@ -36,6 +38,8 @@ pub(crate) struct Worker {
     batch: Batch,
     /// For one packet that the driver has.
     scratch: Batch,
+    /// The frames that the outbox could not file.
+    unsorted: Vec<Slot>,
     jobs: VecDeque<Job>,
     spare: Vec<Packet>,
     strays: Strays,
@@ -61,6 +65,7 @@ impl Worker {
             executor: Executor::default(),
             batch: Batch::new(0),
             scratch: Batch::new(0),
+            unsorted: Vec::new(),
             jobs: VecDeque::new(),
             spare: Vec::new(),
             strays: Strays {
@@ -121,10 +126,9 @@ impl Worker {
         let Lanes { all, receiving, .. } = &mut self.lanes;
         for _ in 0..receiving.len() {
             self.next_lane = if self.next_lane + 1 < receiving.len() { self.next_lane + 1 } else { 0 };
-            let (lane, before) = (&mut all[receiving[self.next_lane]], self.batch.len());
+            let (lane, before) = (&mut all[receiving[self.next_lane]], (self.batch.len(), self.batch.total_length()));
             lane.channel.receive(lane.port, &mut self.batch, &mut self.drops);
-            let added = self.batch.select(&self.batch.slots()[before..]);
-            lane.received.add(added.len() as u64, added.total_length());
+            lane.received.add((self.batch.len() - before.0) as u64, self.batch.total_length() - before.1);
             if self.batch.room() == 0 {
                 break;
             }
