@@ -1,6 +1,7 @@
 //! Compiled code behind a safe type: the boundary between Rust and what Cranelift made.
 #![allow(unsafe_code)]
 
+use super::graph::Sought;
 use super::workspace::{
     COUNTERS, CURSOR, ENVIRONMENT, HINT_COUNT, HINTS, MICROSECONDS, MOST_HINTS, NANOSECONDS, SAVED,
 };
@@ -12,7 +13,6 @@ use crate::{Batch, ControlError, State};
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::Module;
-use p4switch_ir::TableId;
 use std::mem::ManuallyDrop;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -24,9 +24,9 @@ type Entry = unsafe extern "C" fn(workspace: *mut u64, first: *mut Slot, end: *m
 pub(crate) struct Code {
     module: ManuallyDrop<JITModule>,
     routines: Vec<Entry>,
-    /// Notes where a batch's lookups in the `hinted` tables will look.
+    /// Notes the addresses of what is `hinted` for a batch.
     hints: Option<Entry>,
-    hinted: Vec<TableId>,
+    hinted: Vec<Sought>,
     workspace_bytes: usize,
     headroom: usize,
     saved_words: usize,
@@ -51,7 +51,7 @@ impl Code {
         compiled: &[Compiled],
         state: Arc<State>,
         plan: &Plan,
-        hinted: Vec<TableId>,
+        hinted: Vec<Sought>,
         locks: Vec<Zeroed<AtomicU32>>,
     ) -> Result<Self, ControlError> {
         let signature = codegen::signature(isa.default_call_conv(), 4);
@@ -104,8 +104,11 @@ impl Code {
     /// Starts fetching what the batch's lookups will need, if the tables are too large for the cache, so that the
     /// misses overlap.
     pub fn prefetch(&self, batch: &mut Batch, workspace: &mut Workspace, environment: Environment<'_>) {
-        let is_worthwhile =
-            batch.len() > 2 && self.hinted.iter().any(|&table| self.state.tables[table].has_outgrown_cache());
+        let is_large = |sought: &Sought| match *sought {
+            Sought::Entry(table) => self.state.tables[table].has_outgrown_cache(),
+            Sought::Cell => true,
+        };
+        let is_worthwhile = batch.len() > 2 && self.hinted.iter().any(is_large);
         let Some(hints) = self.hints.filter(|_| is_worthwhile) else { return };
         workspace.set(HINT_COUNT, 0);
         self.enter(hints, batch, 0, workspace, environment);

@@ -54,9 +54,9 @@ pub(super) enum Inst {
         table: TableId,
         key: Expr,
     },
-    /// Notes where a lookup of this key will first look.
+    /// Notes an address that the packet will need.
     Hint {
-        table: TableId,
+        sought: Sought,
         key: Expr,
     },
     /// The Internet checksum, from a sum of byte-swapped 16-bit words.
@@ -69,6 +69,14 @@ pub(super) enum Inst {
     Unlock(Expr),
     /// For the placing of locks, and gone after it.
     Mark(Mark),
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Sought {
+    /// Where a lookup of the key will first look.
+    Entry(TableId),
+    /// The key is the address of a cell of a large register.
+    Cell,
 }
 
 #[derive(Clone)]

@@ -40,13 +40,13 @@ pub(crate) fn compile(state: &Arc<State>, plan: &Plan, threads: usize) -> Result
         .iter()
         .map(|routine| flatten(state, plan, routine, Purpose::Run))
         .collect::<Result<Vec<_>, _>>()?;
-    let locks = optimize::locks::place(&state.program, threads, &mut routines).map_err(failure)?;
+    let locks = optimize::locks::place(state, threads, &mut routines).map_err(failure)?;
     let mut graphs: Vec<Graph> = routines.into_iter().map(|routine| routine.graph).collect();
 
     let mut hints = flatten(state, plan, &plan.routines[Plan::WHOLE], Purpose::Hint)?.graph;
     let insts = hints.nodes.values().flat_map(|node| &node.insts);
     let hinted =
-        insts.filter_map(|inst| if let Inst::Hint { table, .. } = inst { Some(*table) } else { None }).collect();
+        insts.filter_map(|inst| if let Inst::Hint { sought, .. } = inst { Some(*sought) } else { None }).collect();
     if optimize::prune_past_hints(&mut hints) {
         graphs.push(hints);
     }

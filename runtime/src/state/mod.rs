@@ -73,8 +73,10 @@ impl State {
             Zeroed::new(if table.idle_timeout { table.size as usize + 1 } else { 0 })
                 .map_err(too_large("table", &table.label))
         });
-        let registers =
-            program.registers.values().map(|it| register::Register::new(it).map_err(too_large("register", &it.label)));
+        let registers = program
+            .registers
+            .values()
+            .map(|it| register::Register::new(it, workers).map_err(too_large("register", &it.label)));
         let meters = program.meters.values().map(|meter| {
             meter::Meter::new(program.cell_count(meter.cells), meter.unit).map_err(too_large("meter", &meter.label))
         });

@@ -2,7 +2,7 @@
 
 use super::error::check_index;
 use super::{ControlError, ControlErrorKind, State};
-use crate::sync::{OutOfMemory, Zeroed};
+use crate::sync::{Cell, OutOfMemory, Zeroed};
 use crate::table::Words;
 use p4switch_ir::{self as ir, Bits, RegisterId, words_for};
 use std::sync::atomic::Ordering::Relaxed;
@@ -13,6 +13,11 @@ use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64};
 pub(crate) struct Register {
     cells: Cells,
     initial: Bits,
+    size: usize,
+    /// How many units of the array a value takes, and a whole cell. With several workers, a cell of more than a byte
+    /// ends in a lock, which so comes in the same cache line.
+    units: usize,
+    stride: usize,
 }
 
 enum Cells {
@@ -21,24 +26,41 @@ enum Cells {
     Words(Zeroed<AtomicU64>),
 }
 
+/// Where compiled code finds a register's cells. Sizes are in bytes.
+pub(crate) struct Layout {
+    pub address: usize,
+    pub cells: usize,
+    pub value_bytes: usize,
+    pub cell_bytes: usize,
+}
+
+/// Registers are indexed at random, so up to this size they get huge pages. A larger one may be meant to stay sparse.
+const LARGEST_DENSE: usize = 32 << 20;
+
 impl Register {
-    pub(super) fn new(register: &ir::Register) -> Result<Self, OutOfMemory> {
-        let size = register.size as usize;
-        let cells = match register.initial.width() {
-            0..=8 => Cells::Bytes(Zeroed::new(size)?),
-            9..=32 => Cells::Halves(Zeroed::new(size)?),
-            width => Cells::Words(Zeroed::new(size * words_for(width))?),
+    pub(super) fn new(register: &ir::Register, workers: usize) -> Result<Self, OutOfMemory> {
+        fn array<T: Cell>(len: usize) -> Result<Zeroed<T>, OutOfMemory> {
+            Zeroed::new(len)
+                .inspect(|array| array.expect_dense(if size_of_val(&**array) <= LARGEST_DENSE { len } else { 0 }))
+        }
+        let (size, width) = (register.size as usize, register.initial.width());
+        let units = words_for(width);
+        let stride = units + usize::from(workers > 1 && width > 8);
+        let cells = match width {
+            0..=8 => Cells::Bytes(array(size)?),
+            9..=32 => Cells::Halves(array(size * stride)?),
+            _ => Cells::Words(array(size * stride)?),
         };
-        Ok(Self { cells, initial: register.initial.clone() })
+        Ok(Self { cells, initial: register.initial.clone(), size, units, stride })
     }
 
-    /// For compiled code: the address of the cells, and the bytes in each.
-    pub fn layout(&self) -> (usize, usize) {
-        match &self.cells {
+    pub fn layout(&self) -> Layout {
+        let (address, unit) = match &self.cells {
             Cells::Bytes(cells) => (cells.address(), 1),
             Cells::Halves(cells) => (cells.address(), 4),
-            Cells::Words(cells) => (cells.address(), 8 * words_for(self.initial.width())),
-        }
+            Cells::Words(cells) => (cells.address(), 8),
+        };
+        Layout { address, cells: self.size, value_bytes: unit * self.units, cell_bytes: unit * self.stride }
     }
 
     pub fn get(&self, index: usize) -> Bits {
@@ -52,8 +74,8 @@ impl Register {
             match &self.cells {
                 _ if self.load(index, word) == stored => {}
                 Cells::Bytes(cells) => cells[index].store(stored as u8, Relaxed),
-                Cells::Halves(cells) => cells[index].store(stored as u32, Relaxed),
-                Cells::Words(cells) => cells[index * words_for(self.initial.width()) + word].store(stored, Relaxed),
+                Cells::Halves(cells) => cells[index * self.stride].store(stored as u32, Relaxed),
+                Cells::Words(cells) => cells[index * self.stride + word].store(stored, Relaxed),
             }
         }
     }
@@ -64,14 +86,14 @@ impl Register {
     }
 
     pub(super) fn is_initial(&self, index: usize) -> bool {
-        (0..words_for(self.initial.width())).all(|word| self.load(index, word) == 0)
+        (0..self.units).all(|word| self.load(index, word) == 0)
     }
 
     fn load(&self, index: usize, word: usize) -> u64 {
         match &self.cells {
             Cells::Bytes(cells) => cells[index].load(Relaxed).into(),
-            Cells::Halves(cells) => cells[index].load(Relaxed).into(),
-            Cells::Words(cells) => cells[index * words_for(self.initial.width()) + word].load(Relaxed),
+            Cells::Halves(cells) => cells[index * self.stride].load(Relaxed).into(),
+            Cells::Words(cells) => cells[index * self.stride + word].load(Relaxed),
         }
     }
 }

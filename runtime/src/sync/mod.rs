@@ -5,7 +5,7 @@ mod published;
 mod readers;
 mod shared_map;
 
-pub(crate) use memory::{OutOfMemory, Zeroed};
+pub(crate) use memory::{Cell, OutOfMemory, Zeroed};
 pub(crate) use published::Published;
 pub use readers::Paused;
 pub(crate) use readers::{Limbo, Readers, Reading};

@@ -1,7 +1,7 @@
 //! Ternary, range, optional and long-prefix matching, after TupleMerge: rules are hashed by a few shared masks, each
 //! looser than the rules' own, so that a lookup probes once for each mask and checks a short chain.
 
-use super::grouping::{self, CROWD, Ternary, covers};
+use super::grouping::{self, LARGEST_CROWD, Ternary, covers};
 use super::key::{HASH_MULTIPLIER, KeyLayout, Words, hash};
 use super::rows::{Rows, Rule};
 use crate::sync::{OutOfMemory, Published, Readers, Reading, Zeroed};
@@ -92,10 +92,16 @@ impl Classifier {
         let emptiest = suited().min_by_key(|&group| chain_length(group));
         let is_own = |group: usize| writer.masks[group] == ternary.mask;
         let group = match emptiest {
-            Some(group) if chain_length(group) < CROWD || writer.masks.len() == MOST_GROUPS || suited().any(is_own) => {
+            Some(group)
+                if chain_length(group) < LARGEST_CROWD || writer.masks.len() == MOST_GROUPS || suited().any(is_own) =>
+            {
                 group
             }
-            _ => writer.add_group(&ternary.mask),
+            Some(_) => writer.add_group(&ternary.mask),
+            None => {
+                let mask = grouping::relax(&ternary.mask, &writer.masks);
+                writer.add_group(&mask)
+            }
         };
         self.link(&mut writer, group, rule, &ternary);
         Ok(())

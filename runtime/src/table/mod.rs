@@ -45,7 +45,7 @@ pub(crate) struct Table {
 }
 
 /// About what a core's own caches hold.
-const CACHE_BYTES: usize = 1 << 20;
+pub(crate) const CACHE_BYTES: usize = 1 << 20;
 /// How many more records a table has room for if packets write it, since they cannot wait for old ones to come free.
 const RECORDS_FOR_PACKETS: u64 = 1 << 20;
 const LEAST_LARGE_SIZE: u64 = 8192;

@@ -1,6 +1,7 @@
 //! Lookups in line. Each mirrors the `lookup` of its index in [`crate::table`], whose layout it relies on.
 
 use super::{Generator, Limbs};
+use crate::jit::graph::Sought;
 use crate::jit::helpers::Helper;
 use crate::jit::workspace::{ARITHMETIC, ENVIRONMENT, HINT_COUNT, HINTS, MOST_HINTS};
 use crate::table::{ExactIndex, HASH_MULTIPLIER, HASH_ROTATION, Index, Trie};
@@ -48,18 +49,10 @@ impl Generator<'_> {
         self.element(records, record, 8 * table.records.stride)
     }
 
-    pub(super) fn hint(&mut self, table: TableId, key: &Expr) {
-        let table = &self.state.tables[table];
-        let key = self.key(key, table.layout.words);
-        let address = match &table.index {
-            Index::Exact(index) => self.home_slot(index, &key),
-            Index::Trie(trie) => {
-                let (cells, shift) = self.published(trie.published.address());
-                let key = self.b.ins().ishl_imm_u(key[0], i64::from(trie.padding));
-                let position = self.b.ins().ushr(key, shift);
-                self.element(cells, position, 4)
-            }
-            Index::Direct(_) | Index::Classifier(_) => return,
+    pub(super) fn hint(&mut self, sought: Sought, key: &Expr) {
+        let address = match sought {
+            Sought::Entry(table) => self.first_look(table, key),
+            Sought::Cell => self.word(key),
         };
         let count = self.b.ins().load(I64, TRUSTED, self.workspace, HINT_COUNT as i32);
         let position = self.b.ins().band_imm_u(count, MOST_HINTS as i64 - 1);
@@ -67,6 +60,21 @@ impl Generator<'_> {
         self.b.ins().store(TRUSTED, address, place, HINTS as i32);
         let count = self.b.ins().iadd_imm_u(count, 1);
         self.b.ins().store(TRUSTED, count, self.workspace, HINT_COUNT as i32);
+    }
+
+    fn first_look(&mut self, table: TableId, key: &Expr) -> Value {
+        let table = &self.state.tables[table];
+        let key = self.key(key, table.layout.words);
+        match &table.index {
+            Index::Exact(index) => self.home_slot(index, &key),
+            Index::Trie(trie) => {
+                let (cells, shift) = self.published(trie.published.address());
+                let key = self.b.ins().ishl_imm_u(key[0], i64::from(trie.padding));
+                let position = self.b.ins().ushr(key, shift);
+                self.element(cells, position, 4)
+            }
+            Index::Direct(_) | Index::Classifier(_) => self.workspace,
+        }
     }
 
     fn probe(&mut self, index: &ExactIndex, mut key: Limbs, miss: Block) -> Value {

@@ -153,7 +153,7 @@ impl Generator<'_> {
                 smallvec![self.mask(result, into.map_or(64, |into| self.graph.widths[into]))]
             }
             Inst::Lookup { table, key, .. } => smallvec![self.lookup(*table, key)],
-            Inst::Hint { table, key } => return self.hint(*table, key),
+            Inst::Hint { sought, key } => return self.hint(*sought, key),
             Inst::Checksum { sum, .. } => {
                 let sum = self.word(sum);
                 smallvec![self.fold_checksum(sum)]

@@ -2,15 +2,19 @@
 
 use super::{Ends, Flattener, Purpose};
 use crate::DropReason;
-use crate::jit::graph::{Address, Inst, Mark, Order, add, element, word};
+use crate::jit::graph::{Address, Inst, Mark, Order, Sought, add, element, word};
 use crate::jit::helpers::Helper;
 use crate::jit::workspace;
 use crate::routine::Exit;
+use crate::table::CACHE_BYTES;
 use p4switch_ir::{BinaryOp, Bits, CompareOp, Expr, FieldId, Id, Intrinsic, Op, RegisterId, words_for};
 
 impl Flattener<'_> {
     pub(super) fn op(&mut self, op: &Op, ends: Ends) {
         if self.purpose == Purpose::Hint && !self.is_predictable(op) {
+            if let Op::RegisterRead { register, index, .. } = op {
+                self.hint_cell(*register, index);
+            }
             return self.unknown.extend(op.result());
         }
         let program = self.program;
@@ -125,15 +129,23 @@ impl Flattener<'_> {
         is_known
     }
 
-    /// `build` gets the cell's address and its size in bytes.
+    /// `build` gets the address of the cell's value, and its size in bytes.
     fn access(&mut self, register: RegisterId, index: &Expr, build: impl FnOnce(&mut Self, Address, usize)) {
-        let (address, bytes) = self.state.registers[register].layout();
+        let layout = self.state.registers[register].layout();
         let index = self.value(index);
         self.push(Inst::Mark(Mark::Access(register, index.clone())));
         self.below(index, self.program.registers[register].size, |this, index| {
-            build(this, Address::new(element(word(address), index, bytes), 0), bytes);
+            build(this, Address::new(element(word(layout.address), index, layout.cell_bytes), 0), layout.value_bytes);
         });
         self.push(Inst::Mark(Mark::Accessed(register)));
+    }
+
+    fn hint_cell(&mut self, register: RegisterId, index: &Expr) {
+        let layout = self.state.registers[register].layout();
+        if layout.cells * layout.cell_bytes > CACHE_BYTES && self.is_known(index) {
+            let key = element(word(layout.address), self.value(index), layout.cell_bytes);
+            self.push(Inst::Hint { sought: Sought::Cell, key });
+        }
     }
 
     fn within(&mut self, index: &Expr, size: u64, build: impl FnOnce(&mut Self, Expr)) {

@@ -2,7 +2,7 @@
 
 use super::{Ends, Flattener, Purpose};
 use crate::jit::TooLarge;
-use crate::jit::graph::{Address, Flow, Inst, Order, element, word};
+use crate::jit::graph::{Address, Flow, Inst, Order, Sought, element, word};
 use crate::jit::helpers::Helper;
 use crate::jit::workspace;
 use crate::table::{Head, KeyLayout};
@@ -65,7 +65,7 @@ impl Flattener<'_> {
         let key = KeyLayout::expr(&self.program.tables[id]);
         if self.state.tables[id].may_outgrow_cache() && self.is_known(&key) {
             let key = self.value(&key);
-            self.push(Inst::Hint { table: id, key });
+            self.push(Inst::Hint { sought: Sought::Entry(id), key });
         }
         let mut access = Access::default();
         access.add_table(self.program, id);

@@ -5,23 +5,25 @@
 //! If a packet only ever uses one index while a group is open, as with a register for each flow, the group has a lock
 //! for each index instead.
 
+use crate::State;
 use crate::jit::flatten::Flattened;
 use crate::jit::graph::{Flow, Graph, Inst, Mark, Node, element, word};
 use crate::sync::{OutOfMemory, Zeroed};
 use fixedbitset::FixedBitSet;
-use p4switch_ir::{Arena, Expr, Id, NodeId, Op, Program};
+use p4switch_ir::{Arena, CompareOp, Expr, Id, NodeId, Op, RegisterId};
 use std::sync::atomic::AtomicU32;
 
-/// Indexes this far apart share a lock.
+/// Where the cells have no locks of their own, indexes this far apart share one.
 const STRIPE_BITS: u32 = 14;
 const LINE: usize = 64;
 
 /// Replaces the marks with locks, and returns the memory of those.
 pub(in crate::jit) fn place(
-    program: &Program,
+    state: &State,
     workers: usize,
     routines: &mut [Flattened],
 ) -> Result<Vec<Zeroed<AtomicU32>>, OutOfMemory> {
+    let program = &*state.program;
     let mut written = FixedBitSet::with_capacity(program.registers.len());
     written.extend(
         program
@@ -53,6 +55,12 @@ pub(in crate::jit) fn place(
     let locks: Vec<Zeroed<AtomicU32>> = locks.collect::<Result<_, _>>()?;
     let lock_of = |register: usize, index: Expr| {
         let group = groups[register];
+        let layout = state.registers[RegisterId::new(group)].layout();
+        if is_striped[group] && layout.cell_bytes > layout.value_bytes && layout.cells > 0 {
+            let index = index.resize(64, false);
+            let cell = index.clone().compare(CompareOp::Lt, word(layout.cells)).mux(index, word(0));
+            return element(word(layout.address + layout.value_bytes), cell, layout.cell_bytes);
+        }
         let stripe = if is_striped[group] { index.resize(STRIPE_BITS, false) } else { word(0) };
         element(word(locks[group].address()), stripe, LINE)
     };
