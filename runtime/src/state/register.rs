@@ -82,7 +82,7 @@ impl Register {
 
     /// A cell of a register of 64 bits that starts as 0, for atomic operations.
     pub(super) fn word(&self, index: usize) -> Option<&AtomicU64> {
-        if let Cells::Words(cells) = &self.cells { cells.get(index) } else { None }
+        if let Cells::Words(cells) = &self.cells { cells.get(index.checked_mul(self.stride)?) } else { None }
     }
 
     pub(super) fn is_initial(&self, index: usize) -> bool {

@@ -26,8 +26,7 @@ impl Worker {
         self.batch.clear();
         for emission in emissions {
             match emission {
-                Ok((port, frame)) if self.lanes.post(self.batch.lodge(port, &frame)) => {}
-                Ok((port, frame)) => self.strays.deliver(port, &frame, &mut self.drops),
+                Ok((port, frame)) => self.post_copy(port, &frame),
                 Err(reason) => self.drops.add(reason, 1),
             }
         }

@@ -48,7 +48,7 @@ impl Forwarder<'_> {
     /// Deals with a frame of the batch that did not simply go to a lane.
     fn settle(&mut self, slot: Slot) {
         match Fate::from_code(slot.fate) {
-            Fate::Forwarded => self.post(slot),
+            Fate::Forwarded => self.worker.post(slot),
             Fate::Dropped(reason) => self.worker.drops.add(reason, 1),
             Fate::Yielded(point) => {
                 let mut packet = self.unbatch(slot);
@@ -166,18 +166,9 @@ impl Forwarder<'_> {
 
     fn send(&mut self, port: u32, packet: Packet) {
         self.say(format_args!("sent to port {port}, {} bytes", packet.bytes.len()));
-        let slot = self.worker.batch.lodge(port, &packet.bytes);
+        self.worker.post_copy(port, &packet.bytes);
         recycle(&mut self.worker.spare, packet);
-        self.post(slot);
-    }
-
-    fn post(&mut self, slot: Slot) {
-        let Worker { lanes, strays, batch, drops, .. } = &mut *self.worker;
-        let is_crowded = lanes.find(slot.port).map(|lane| lanes.outbox.post(lane, slot));
-        if is_crowded.is_none() {
-            strays.deliver(slot.port, batch.bytes(slot), drops);
-        }
-        if is_crowded == Some(true) || batch.mark() - self.mark > MOST_LODGED {
+        if self.worker.batch.mark() - self.mark > MOST_LODGED {
             self.flush();
         }
     }

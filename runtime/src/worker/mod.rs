@@ -168,6 +168,21 @@ impl Worker {
         Observed { sent, emitted: observer.and_then(|observer| observer.emitted).unwrap_or_default() }
     }
 
+    /// Sends a frame that is in the batch's buffer, by the next flush.
+    fn post(&mut self, slot: Slot) {
+        let Some(lane) = self.lanes.find(slot.port) else {
+            return self.strays.deliver(slot.port, self.batch.bytes(slot), &mut self.drops);
+        };
+        if self.lanes.outbox.post(lane, slot) {
+            self.lanes.flush(&self.batch, &mut self.drops);
+        }
+    }
+
+    fn post_copy(&mut self, port: u32, frame: &[u8]) {
+        let slot = self.batch.lodge(port, frame);
+        self.post(slot);
+    }
+
     /// Finishes the packets that are part-way through the program, and lets go of it.
     pub fn unload(&mut self) {
         while self.number == 0 && self.send_emitted() {}
