@@ -42,7 +42,7 @@ fn load(routes: usize, declared: u64) -> (f64, f64, f64) {
     (seconds, after - before, after)
 }
 
-fn resident_megabytes() -> f64 {
+pub fn resident_megabytes() -> f64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap();
     let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).unwrap();
     line.trim_end_matches("kB").trim().parse::<f64>().unwrap() * 1024.0 / 1e6

@@ -2,6 +2,7 @@
 
 mod footprint;
 mod rig;
+mod rtc;
 mod traffic;
 mod workloads;
 mod writer;
@@ -21,6 +22,9 @@ fn main() {
     // It comes first, while the heap holds nothing that it could use again.
     if footprint::is_wanted() {
         footprint::report();
+    }
+    if std::env::args().any(|argument| argument == "rtc") {
+        return rtc::report();
     }
     let mut criterion = Criterion::default()
         .sample_size(10)
