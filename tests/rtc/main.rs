@@ -146,6 +146,27 @@ fn endless_loops_and_waits_hold_up_no_pause_reload_or_stop() {
 }
 
 #[test]
+fn a_reload_keeps_each_flow_with_its_counts() {
+    let program = program("examples/rtc/flow-monitor/program.p4", &["FLOWS=3"]);
+    let switch = Switch::new(Options { clock: Clock::manual(), ..Options::default() }).unwrap();
+    let send = |numbers: &[u64]| numbers.iter().for_each(|&number| drop(switch.process(1, &tcp(number))));
+    let reports = |seconds| {
+        let sent = switch.advance(Duration::from_secs_f64(seconds)).unwrap();
+        Vec::from_iter(sent.iter().map(|(_, _, report)| (report[17], report[34])))
+    };
+    switch.install(switch.compile(program.clone()).unwrap(), None);
+    // The first flow ends at once, and leaves a gap.
+    send(&[0, 1, 2, 2]);
+    assert_eq!(reports(0.001), [(0, 1)]);
+    let next = switch.compile(program).unwrap();
+    let carried = next.state().carry_configuration(switch.pipeline().unwrap().state());
+    assert_eq!(carried.lost, [""; 0]);
+    switch.install(next, Some(&carried));
+    send(&[3, 3, 3, 3, 2]);
+    assert_eq!(reports(2.0), [(3, 4), (1, 1), (2, 3)]);
+}
+
+#[test]
 fn a_deadlock_is_broken_and_counted() {
     let program = program("tests/rtc/hostile.p4", &["KIND=exact"]);
     let (switch, wire) = start(Engine::Jit, Clock::real(), program, |number| vec![1, 0, number as u8 % 2]);

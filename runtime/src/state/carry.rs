@@ -124,7 +124,13 @@ impl State {
         };
         let declared = |call: &Option<ActionCall>| call.clone().map_or(Target::Nothing, Target::Action);
         let mut rows = vec![(0, 0)];
+        // A program that writes a table may index other state by its rows.
+        let (before, after) = (&old.program.tables[from], &self.program.tables[to]);
+        let keeps_rows = old.is_written_by_packets(from) && after.entries.is_empty() && after.size >= before.size;
         for (row, Entry { key, priority, target }) in old.entries(from) {
+            if keeps_rows {
+                self.tables[to].write().skip_to(row);
+            }
             let initial = old.program.tables[from].entries.get(row as usize - 1);
             let is_initial = initial.is_some_and(|it| {
                 declared(&it.call) == target && old.find_entry(from, it.key.clone(), it.priority) == Ok(Some(row))
@@ -144,6 +150,9 @@ impl State {
                 Err(cause) if lost.contains(&cause) => {}
                 Err(cause) => lost.push(cause),
             }
+        }
+        if keeps_rows {
+            self.tables[to].write().free_gaps();
         }
         let default = old.default_entry(from);
         if default != declared(&old.program.tables[from].default_action) {

@@ -206,6 +206,16 @@ impl TableWriter<'_> {
         Ok(row)
     }
 
+    /// For copying entries in the order of their rows: lets the next insert take `row`, which must be within the size.
+    /// The copy must end with [`free_gaps`](Self::free_gaps).
+    pub fn skip_to(&mut self, row: Row) {
+        self.contents.rows.skip_to(row);
+    }
+
+    pub fn free_gaps(&mut self) {
+        self.contents.rows.free_gaps(&self.table.readers);
+    }
+
     pub fn update(&mut self, row: Row, outcome: &Outcome) {
         let Some(Rule { record: old, .. }) = self.contents.rows.get(row) else { return };
         let record = self.acquire(Some(row), outcome);

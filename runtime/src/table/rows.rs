@@ -78,6 +78,17 @@ impl Rows {
         row
     }
 
+    /// Makes `row` the next new one. Those that are passed over stay out of use until [`free_gaps`](Self::free_gaps).
+    pub fn skip_to(&mut self, row: Row) {
+        let words = (row as usize - 1) * self.store.stride();
+        self.store.words.resize(words.max(self.store.words.len()), 0);
+    }
+
+    pub fn free_gaps(&mut self, readers: &Readers) {
+        let (store, ticket) = (&self.store, readers.ticket());
+        self.free.extend((1..=store.last_row()).filter(|&row| store.rule(row).record == 0).map(|row| (row, ticket)));
+    }
+
     pub fn set_record(&mut self, row: Row, record: u32) {
         if let [.., last] = self.store.row_mut(row) {
             *last = *last & !u64::from(u32::MAX) | u64::from(record);
