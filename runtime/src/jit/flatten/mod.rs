@@ -1,10 +1,12 @@
 //! Turns a routine into one graph.
 
+mod build;
 mod deparse;
 mod externs;
 mod hashes;
 mod headers;
 mod parse;
+mod select;
 mod tables;
 
 use super::graph::{Address, Argument, Flow, Graph, Inst, Node, Order, add, sub, word};
@@ -15,7 +17,7 @@ use crate::routine::{Exit, Fate, LOOP_LIMIT, Plan, Routine, Source, Step};
 use crate::{DropReason, State};
 use foldhash::{HashMap, HashSet};
 use headers::Headers;
-use p4switch_ir::{BinaryOp, Body, Case, CompareOp, End, Expr, FieldId, NodeId, Pattern, Program, words_for};
+use p4switch_ir::{Body, Case, CompareOp, End, Expr, FieldId, NodeId, Program};
 use std::mem::offset_of;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -282,166 +284,6 @@ impl Flattener<'_> {
             }
         }
         Ok(())
-    }
-
-    /// Goes to the first case that matches.
-    fn select(&mut self, keys: &[Expr], cases: &[Case], default: NodeId) {
-        let keys: Vec<Expr> = keys.iter().map(|key| self.computed(key)).collect();
-        let joined = Expr::concat(keys.iter().cloned());
-        let number = |case: &Case| {
-            let values = case
-                .patterns
-                .iter()
-                .map(|it| if let Pattern::Exact(value) = it { Some(value.clone().into()) } else { None });
-            Expr::concat(values.collect::<Option<Vec<Expr>>>()?).as_const()?.to_u64()
-        };
-        let exact: Vec<_> =
-            cases.iter().map_while(|case| Some((number(case).filter(|_| joined.width <= 64)?, case.next))).collect();
-        let (rest, mut seen) = (&cases[exact.len()..], HashSet::default());
-        let others = self.node();
-        self.end(Flow::Switch {
-            value: joined,
-            cases: exact.into_iter().filter(|case| seen.insert(case.0)).collect(),
-            default: others,
-        });
-        self.current = others;
-        for case in rest {
-            let next = self.node();
-            for (key, pattern) in keys.iter().zip(&case.patterns) {
-                self.go_on_if(matches(key, pattern), next);
-            }
-            self.end(Flow::Goto(case.next));
-            self.current = next;
-        }
-        self.end(Flow::Goto(default));
-    }
-
-    fn drop_unless(&mut self, condition: Expr, reason: DropReason) {
-        self.leave_unless(condition, |this| this.leave(&Exit::Drop(reason)));
-    }
-
-    /// If the condition fails, which is rare, the code that `leave` adds runs instead of what follows.
-    fn leave_unless(&mut self, condition: Expr, leave: impl FnOnce(&mut Self)) {
-        let otherwise = self.graph.nodes.push(Node { is_cold: true, ..Node::default() });
-        self.go_on_if(condition, otherwise);
-        let next = std::mem::replace(&mut self.current, otherwise);
-        leave(self);
-        self.current = next;
-    }
-
-    fn go_on_if(&mut self, condition: Expr, otherwise: NodeId) {
-        let next = self.node();
-        self.branch(condition, next, otherwise);
-        self.current = next;
-    }
-
-    fn when(&mut self, condition: Expr, build: impl FnOnce(&mut Self)) {
-        self.either(condition, build, |_| {});
-    }
-
-    fn either(&mut self, condition: Expr, then: impl FnOnce(&mut Self), otherwise: impl FnOnce(&mut Self)) {
-        let (other, after) = (self.node(), self.node());
-        self.go_on_if(condition, other);
-        then(self);
-        self.end(Flow::Goto(after));
-        self.current = other;
-        otherwise(self);
-        self.end(Flow::Goto(after));
-        self.current = after;
-    }
-
-    fn branch(&mut self, condition: Expr, then: NodeId, otherwise: NodeId) {
-        self.end(Flow::Branch { condition, then, otherwise });
-    }
-
-    fn node(&mut self) -> NodeId {
-        self.graph.nodes.push(Node::default())
-    }
-
-    fn end(&mut self, flow: Flow) {
-        self.graph.nodes[self.current].flow = flow;
-    }
-
-    fn push(&mut self, inst: Inst) {
-        self.graph.nodes[self.current].insts.push(inst);
-    }
-
-    fn assign(&mut self, field: FieldId, value: Expr) {
-        self.push(Inst::Assign(field, value));
-    }
-
-    fn read(&self, field: FieldId) -> Expr {
-        self.graph.read(field)
-    }
-
-    /// A program's expression, worked out once and for all.
-    fn computed(&mut self, expr: &Expr) -> Expr {
-        let value = self.value(expr);
-        if value.operands().is_empty() { value } else { self.hold(value) }
-    }
-
-    fn hold(&mut self, value: Expr) -> Expr {
-        let field = self.graph.widths.push(value.width);
-        self.assign(field, value);
-        self.read(field)
-    }
-
-    fn load(&mut self, width: u32, from: Address, order: Order) -> Expr {
-        let into = self.graph.widths.push(width);
-        self.push(Inst::Load { into, from, order });
-        self.read(into)
-    }
-
-    /// A native integer, widened to 64 bits.
-    fn load_number(&mut self, width: u32, from: Address) -> Expr {
-        self.load(width, from, Order::Native).resize(64, false)
-    }
-
-    fn store(&mut self, to: Address, value: Expr) {
-        self.push(Inst::Store { to, value, order: Order::Native });
-    }
-
-    fn store_words(&mut self, to: Address, value: Expr) {
-        let width = 64 * words_for(value.width) as u32;
-        self.store(to, value.resize(width, false));
-    }
-
-    fn call_with_environment(&mut self, helper: Helper, mut arguments: Vec<Expr>, into: Option<FieldId>) {
-        arguments.insert(0, self.load_number(64, self.workspace(workspace::ENVIRONMENT)));
-        self.push(Inst::Call { helper, arguments, into });
-    }
-
-    fn slot(&self, offset: usize) -> Address {
-        Address::new(self.read(self.own.slot), offset)
-    }
-
-    fn workspace(&self, offset: usize) -> Address {
-        Address::new(self.read(self.own.workspace), offset)
-    }
-
-    /// Memory that holds its contents until the next use of it.
-    fn scratch(&mut self, bytes: usize) -> Address {
-        self.graph.workspace_bytes = self.graph.workspace_bytes.max(workspace::SCRATCH + bytes.next_multiple_of(8));
-        self.workspace(workspace::SCRATCH)
-    }
-
-    /// The place in the packet that is `offset` bytes from its start.
-    fn packet(&self, offset: Expr) -> Address {
-        Address::new(add(self.read(self.own.start), offset), 0)
-    }
-}
-
-fn matches(key: &Expr, pattern: &Pattern) -> Expr {
-    match pattern.clone() {
-        Pattern::Any => true.into(),
-        Pattern::Exact(value) => key.clone().equals(value.into()),
-        Pattern::Masked { value, mask } => {
-            key.clone().and(mask.clone().into()).equals(value.binary(BinaryOp::And, &mask).into())
-        }
-        Pattern::Range { low, high } if low > high => false.into(),
-        Pattern::Range { low, high } => {
-            sub(key.clone(), low.clone().into()).compare(CompareOp::Le, high.binary(BinaryOp::Sub, &low).into())
-        }
     }
 }
 

@@ -120,9 +120,10 @@ impl Flattener<'_> {
         }
         let hit = self.load(1, at(self, Head::HIT_BIT as usize / 8), Order::Native);
         let row = self.load(32, at(self, Head::ROW_BIT as usize / 8), Order::Native);
-        // What runs on a hit may use the scratch memory, where a resolved record is; so all is loaded first.
-        let is_fragile = self.program.tables[site.table].profile.is_some();
-        if !is_fragile {
+        // A resolved record is in the scratch memory, which what runs on a hit may use. That then waits until the
+        // arguments are loaded, at the price of a copy for each action.
+        let is_in_scratch = self.program.tables[site.table].profile.is_some();
+        if !is_in_scratch {
             self.note_match(site, hit.clone(), row.clone());
         }
         let tag = self.load(16, at(self, 0), Order::Native);
@@ -137,7 +138,7 @@ impl Flattener<'_> {
                 arguments.push((param.field, self.load(width, at(self, offset), Order::Native)));
                 offset += 8 * words_for(width);
             }
-            if is_fragile {
+            if is_in_scratch {
                 self.note_match(site, hit.clone(), row.clone());
             }
             arguments.into_iter().for_each(|(field, value)| self.assign(field, value));
