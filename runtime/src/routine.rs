@@ -185,6 +185,8 @@ pub(crate) struct Context {
     pub rng: fastrand::Rng,
     /// Kept for its memory.
     pub bits: BitWriter,
+    /// While a batch is prefetched: the addresses of a classifier's array, and of a bucket that a packet will read.
+    pub buckets: Vec<(usize, usize)>,
     pub locks: Holder,
     /// Of a background pipeline's loops, in this slice.
     pub iterations: u32,

@@ -111,9 +111,18 @@ impl Code {
         let is_worthwhile = batch.len() > 2 && self.hinted.iter().any(is_large);
         let Some(hints) = self.hints.filter(|_| is_worthwhile) else { return };
         workspace.set(HINT_COUNT, 0);
-        self.enter(hints, batch, 0, workspace, environment);
+        let Environment { state, reading, context } = environment;
+        context.buckets.clear();
+        self.enter(hints, batch, 0, workspace, Environment { state, reading, context });
         let count = MOST_HINTS.min(workspace.get(HINT_COUNT));
         workspace.words[HINTS / 8..][..count].iter().for_each(|address| prefetch(address.load(Relaxed) as usize));
+        for &(array, bucket) in &context.buckets {
+            // SAFETY: the bucket was seen during this same reading, which keeps its array from being freed.
+            let rule =
+                array + 8 * unsafe { &*std::ptr::with_exposed_provenance::<AtomicU64>(bucket) }.load(Relaxed) as usize;
+            // A rule may straddle two cache lines.
+            [rule, rule + 48].into_iter().for_each(prefetch);
+        }
     }
 
     fn enter(
@@ -169,7 +178,7 @@ impl Workspace {
     }
 }
 
-fn prefetch(address: usize) {
+pub(super) fn prefetch(address: usize) {
     // SAFETY: a prefetch cannot fault, and changes nothing.
     #[cfg(target_arch = "x86_64")]
     unsafe {

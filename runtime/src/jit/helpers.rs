@@ -2,10 +2,11 @@
 //! code takes from the workspace, the batch and the program's own state.
 #![allow(unsafe_code)]
 
+use super::code::prefetch;
 use super::workspace::WIDEST;
 use crate::routine::Environment;
 use crate::state::{BitWriter, Call};
-use crate::table::{Classifier, Head};
+use crate::table::{CACHE_BYTES, Classifier, Head};
 use p4switch_ir::{BinaryOp, Bits, CalculationId, DigestId, MeterId, TableId, words_for};
 use std::slice::{from_raw_parts, from_raw_parts_mut};
 use std::sync::atomic::AtomicU32;
@@ -23,6 +24,7 @@ pub(super) enum Helper {
     FailAssertion,
     /// For keys of this many words.
     Classify(usize),
+    FetchBuckets(usize),
     Resolve,
     ReadBits,
     WritePieces,
@@ -49,6 +51,8 @@ impl Helper {
             Self::Classify(3) => classify::<3> as _,
             Self::Classify(5) => classify::<5> as _,
             Self::Classify(_) => classify::<0> as _,
+            Self::FetchBuckets(2) => fetch_buckets::<2> as _,
+            Self::FetchBuckets(_) => fetch_buckets::<0> as _,
             Self::Resolve => resolve as _,
             Self::ReadBits => read_bits as _,
             Self::WritePieces => write_pieces as _,
@@ -164,6 +168,24 @@ unsafe extern "C" fn classify<const WORDS: usize>(
 ) -> u64 {
     // SAFETY: see the module's contract.
     classifier.lookup(unsafe { from_raw_parts(key, if WORDS == 0 { words } else { WORDS }) }, env.reading).into()
+}
+
+/// Starts fetching the buckets that [`classify`] will read, and notes them, so that their rules can be fetched next.
+unsafe extern "C" fn fetch_buckets<const WORDS: usize>(
+    env: &mut Environment<'_>,
+    classifier: &Classifier,
+    key: *const u64,
+    words: usize,
+) {
+    // SAFETY: see the module's contract.
+    let key = unsafe { from_raw_parts(key, if WORDS == 0 { words } else { WORDS }) };
+    if classifier.published.bytes() > CACHE_BYTES {
+        classifier.buckets(key, env.reading, |array, bucket| {
+            let bucket = array[bucket].as_ptr().expose_provenance();
+            prefetch(bucket);
+            env.context.buckets.push((array.as_ptr().addr(), bucket));
+        });
+    }
 }
 
 /// Writes to `out` the record that `record`, which names a member or a group, comes down to.

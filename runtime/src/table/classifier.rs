@@ -68,6 +68,13 @@ impl Classifier {
         }
     }
 
+    /// Shows `visit` the array, and the position in it of each bucket that a lookup of `key` will read.
+    #[inline(always)]
+    pub fn buckets<'a>(&'a self, key: &[u64], reading: &'a Reading<'_>, mut visit: impl FnMut(&'a [AtomicU64], usize)) {
+        let (array, shift) = self.published.read(reading);
+        buckets(array, shift, key).for_each(|bucket| visit(array, bucket));
+    }
+
     fn in_ranges(&self, key: &[u64], bounds: &[AtomicU64]) -> bool {
         self.range_masks.iter().all(|field| {
             let words = || (0..self.words).rev();
@@ -230,10 +237,8 @@ impl Writer {
 fn search(array: &[AtomicU64], shift: u32, key: &[u64], in_ranges: impl Fn(usize) -> bool) -> u32 {
     let words = key.len();
     let (mut best_rank, mut best_at) = (0, 0);
-    let head = &array[..first_bucket(words)];
-    for group in 0..MOST_GROUPS.min(head[group_count(words)].load(Acquire) as usize) {
-        let masked = (0..words).map(|i| key[i] & head[group_count(words) + 1 + group * words + i].load(Relaxed));
-        let mut at = array[bucket(group, masked, words, shift)].load(Acquire) as u32 as usize;
+    for bucket in buckets(array, shift, key) {
+        let mut at = array[bucket].load(Acquire) as u32 as usize;
         loop {
             let rule = &array[at..at + VALUE + 2 * words];
             let (rank, (value, mask)) = (rule[RANK].load(Relaxed), rule[VALUE..].split_at(words));
@@ -248,6 +253,16 @@ fn search(array: &[AtomicU64], shift: u32, key: &[u64], in_ranges: impl Fn(usize
         }
     }
     array[best_at + RECORD].load(Acquire) as u32
+}
+
+/// The position of each group's bucket for `key`.
+#[inline(always)]
+fn buckets(array: &[AtomicU64], shift: u32, key: &[u64]) -> impl Iterator<Item = usize> {
+    let (words, head) = (key.len(), &array[..first_bucket(key.len())]);
+    (0..MOST_GROUPS.min(head[group_count(words)].load(Acquire) as usize)).map(move |group| {
+        let masked = (0..words).map(|i| key[i] & head[group_count(words) + 1 + group * words + i].load(Relaxed));
+        bucket(group, masked, words, shift)
+    })
 }
 
 fn group_count(words: usize) -> usize {

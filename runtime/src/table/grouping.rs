@@ -71,7 +71,7 @@ fn best_mask(rules: &[Ternary], left: &[usize]) -> Words {
         crowds.0.clear();
         let admitted = left.iter().filter(|&&rule| crowds.admit(&rules[rule], mask, CROWD)).count();
         // A rule that shares its key with another makes lookups slower, so it counts for less.
-        admitted + crowds.0.len()
+        admitted + 3 * crowds.0.len()
     };
     let mut best = commonest[0].0.clone();
     let mut best_worth = worth(&best);

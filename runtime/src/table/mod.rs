@@ -124,16 +124,17 @@ impl Table {
         TableWriter { table: self, contents: self.contents.lock() }
     }
 
-    /// Whether its index can grow beyond the cache, in a way that a prefetch would help.
+    /// Whether its index can grow beyond the cache.
     pub fn may_outgrow_cache(&self) -> bool {
-        matches!(self.index, Index::Exact(_) | Index::Trie(_)) && self.size >= LEAST_LARGE_SIZE
+        !matches!(self.index, Index::Direct(_)) && self.size >= LEAST_LARGE_SIZE
     }
 
     pub fn has_outgrown_cache(&self) -> bool {
         match &self.index {
             Index::Exact(index) => index.published.bytes() > CACHE_BYTES,
             Index::Trie(trie) => trie.published.bytes() > CACHE_BYTES,
-            Index::Direct(_) | Index::Classifier(_) => false,
+            Index::Classifier(classifier) => classifier.published.bytes() > CACHE_BYTES,
+            Index::Direct(_) => false,
         }
     }
 

@@ -4,7 +4,7 @@ use super::{Generator, Limbs};
 use crate::jit::graph::Sought;
 use crate::jit::helpers::Helper;
 use crate::jit::workspace::{ARITHMETIC, ENVIRONMENT, HINT_COUNT, HINTS, MOST_HINTS};
-use crate::table::{ExactIndex, HASH_MULTIPLIER, HASH_ROTATION, Index, Trie};
+use crate::table::{Classifier, ExactIndex, HASH_MULTIPLIER, HASH_ROTATION, Index, Trie};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, BlockArg, InstBuilder, MemFlagsData, Value};
@@ -25,16 +25,7 @@ impl Generator<'_> {
             }
             Index::Exact(index) => self.probe(index, key, miss),
             Index::Trie(trie) => self.descend(trie, key[0]),
-            Index::Classifier(classifier) => {
-                self.store_limbs(self.workspace, ARITHMETIC, &key);
-                let arguments = [
-                    self.b.ins().load(I64, TRUSTED, self.workspace, ENVIRONMENT as i32),
-                    self.constant(std::ptr::from_ref(classifier).expose_provenance() as u64),
-                    self.b.ins().iadd_imm_u(self.workspace, ARITHMETIC as i64),
-                    self.constant(key.len() as u64),
-                ];
-                self.call(Helper::Classify(key.len()), &arguments)
-            }
+            Index::Classifier(classifier) => self.call_classifier(Helper::Classify(key.len()), classifier, &key),
         };
         self.b.ins().brif(record, found, &[BlockArg::Value(record)], miss, &[]);
 
@@ -52,8 +43,9 @@ impl Generator<'_> {
     pub(super) fn hint(&mut self, sought: Sought, key: &Expr) {
         let address = match sought {
             Sought::Entry(table) => self.first_look(table, key),
-            Sought::Cell => self.word(key),
+            Sought::Cell => Some(self.word(key)),
         };
+        let Some(address) = address else { return };
         let count = self.b.ins().load(I64, TRUSTED, self.workspace, HINT_COUNT as i32);
         let position = self.b.ins().band_imm_u(count, MOST_HINTS as i64 - 1);
         let place = self.element(self.workspace, position, 8);
@@ -62,10 +54,11 @@ impl Generator<'_> {
         self.b.ins().store(TRUSTED, count, self.workspace, HINT_COUNT as i32);
     }
 
-    fn first_look(&mut self, table: TableId, key: &Expr) -> Value {
+    /// A classifier looks in several places, and so sees to its own prefetching.
+    fn first_look(&mut self, table: TableId, key: &Expr) -> Option<Value> {
         let table = &self.state.tables[table];
         let key = self.key(key, table.layout.words);
-        match &table.index {
+        Some(match &table.index {
             Index::Exact(index) => self.home_slot(index, &key),
             Index::Trie(trie) => {
                 let (cells, shift) = self.published(trie.published.address());
@@ -73,8 +66,23 @@ impl Generator<'_> {
                 let position = self.b.ins().ushr(key, shift);
                 self.element(cells, position, 4)
             }
-            Index::Direct(_) | Index::Classifier(_) => self.workspace,
-        }
+            Index::Classifier(classifier) => {
+                self.call_classifier(Helper::FetchBuckets(key.len()), classifier, &key);
+                return None;
+            }
+            Index::Direct(_) => return None,
+        })
+    }
+
+    fn call_classifier(&mut self, helper: Helper, classifier: &Classifier, key: &[Value]) -> Value {
+        self.store_limbs(self.workspace, ARITHMETIC, key);
+        let arguments = [
+            self.b.ins().load(I64, TRUSTED, self.workspace, ENVIRONMENT as i32),
+            self.constant(std::ptr::from_ref(classifier).expose_provenance() as u64),
+            self.b.ins().iadd_imm_u(self.workspace, ARITHMETIC as i64),
+            self.constant(key.len() as u64),
+        ];
+        self.call(helper, &arguments)
     }
 
     fn probe(&mut self, index: &ExactIndex, mut key: Limbs, miss: Block) -> Value {
