@@ -14,9 +14,12 @@ def test_a_controller_teaches_three_switches_and_ages_their_entries():
         middle = net["s2"]
         for host in net.hosts:
             host.cmd("sysctl -qw net.ipv6.conf.all.disable_ipv6=1")
-        net.pingAll(timeout="5")
-        eventually(lambda: middle.ctl("table_num_entries destinations") == "3\n", "three stations")
-        eventually(lambda: middle.ctl("table_num_entries destinations") == "0\n", "the stations to age")
+
+        def stations():
+            return int(middle.ctl("table_num_entries destinations"))
+
+        eventually(lambda: net.pingAll(timeout="5") == 0 and stations() == 3, "three stations")
+        eventually(lambda: stations() == 0, "the stations to age")
 
         link = net.addLink(net.addHost("h4"), middle)
         middle.attach(link.intf2)

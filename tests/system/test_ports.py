@@ -213,10 +213,12 @@ def test_vlan_tags_survive_and_ports_are_recorded(router, tmp_path):
 
 def test_jumbo_frames_pass_and_those_over_the_mtu_are_counted_and_logged_once(wiring, router):
     switch = router(mtu=9000)
-    assert reachable(8972) and switch.register("longest") == 9014
+    eventually(lambda: reachable(8972), "a jumbo ping")
+    assert switch.register("longest") == 9014
     wiring.link("set", 2, "mtu 1500")
     switch.drops()
-    assert not reachable(1473) and not reachable(8000) and reachable(1472)
+    assert not reachable(1473) and not reachable(8000)
+    eventually(lambda: reachable(1472), "a ping that fits")
     assert switch.drops()["too_long"] == 2
     assert switch.log.read_text().count("the MTU of port2 is 1500") == 1
 

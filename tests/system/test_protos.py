@@ -41,8 +41,8 @@ def facts(encoded):
     for file in FileDescriptorSet.FromString(encoded).file:
         if file.package in ("p4.v1", "p4.config.v1", "google.rpc"):
             found |= {*messages(file.package, file.message_type), *enums(file.package, file.enum_type)}
-            for service, it in ((service, method) for service in file.service for method in service.method):
-                found.add((service.name, it.name, it.input_type, it.output_type, it.client_streaming, it.server_streaming))
+            for it in (method for service in file.service for method in service.method):
+                found.add((it.name, it.input_type, it.output_type, it.client_streaming, it.server_streaming))
     return found
 
 

@@ -36,7 +36,9 @@ def is_served(channel):
 
 def secure(keys, name=None):
     identity = [(keys / f"{name}.{kind}").read_bytes() for kind in ("key", "crt")] if name else []
-    return grpc.secure_channel("127.0.0.1:9559", grpc.ssl_channel_credentials((keys / "ca.crt").read_bytes(), *identity))
+    return grpc.secure_channel(
+        "127.0.0.1:9559", grpc.ssl_channel_credentials((keys / "ca.crt").read_bytes(), *identity)
+    )
 
 
 def test_a_client_needs_a_certificate_from_the_authority(start, keys):
