@@ -56,7 +56,7 @@ def main() -> None:
         delays.append(delay)
         switch.terminate()
         switch.wait()
-    print(f"listens after {statistics.median(delays) * 1000:.0f} ms (median of {STARTS}; most {max(delays) * 1000:.0f})")
+    print(f"listens after {statistics.median(delays) * 1000:.0f} ms (median of {STARTS})")
 
     switch, _ = start(command)
     try:

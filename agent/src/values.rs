@@ -44,7 +44,8 @@ pub(crate) fn any_pattern(text: &str, width: u32) -> Result<Pattern> {
 fn pattern_of(kind: MatchKind, text: &str, width: u32) -> Result<Pattern> {
     let parts = |separator: &str, form: &str| {
         let kind = kind.name();
-        let at = text.as_bytes().windows(separator.len()).position(|window| window == separator.as_bytes());
+        let is_separator = |window: &[u8]| window.iter().eq(separator.as_bytes());
+        let at = text.as_bytes().windows(separator.len()).position(is_separator);
         let at = at.ok_or_else(|| error!(InvalidArgument, "expected {form} for this {kind} key, not `{text}`"))?;
         Result::<_>::Ok((&text[..at], &text[at + separator.len()..]))
     };

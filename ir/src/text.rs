@@ -61,6 +61,9 @@ pub fn find_lookalike(line: &str) -> Option<String> {
 }
 
 fn utf8_or_latin1(bytes: &[u8]) -> String {
+    if let Ok(text) = str::from_utf8(bytes) {
+        return text.into();
+    }
     let mut text = String::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {
         text.push_str(chunk.valid());

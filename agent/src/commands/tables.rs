@@ -34,8 +34,7 @@ pub(super) fn flip_priority(priority: u32) -> u32 {
 }
 
 fn add(pipeline: &mut Pipeline, words: &mut Words<'_>, output: &mut Output<'_>) -> Result<()> {
-    let table = pipeline.table(words.word("a table")?)?;
-    let action = pipeline.action(table, words.word("an action")?)?;
+    let (table, action) = pipeline.table_and_action(words.word("a table")?, words.word("an action")?)?;
     let key = key(pipeline, table, words)?;
     let target = Target::Action(call(pipeline, table, action, words)?);
     insert(pipeline, table, Entry { key, target, priority: priority(pipeline, table, words)? }, output)
@@ -59,8 +58,7 @@ fn insert(pipeline: &Pipeline, table: TableId, entry: Entry, output: &mut Output
 }
 
 fn modify(pipeline: &mut Pipeline, words: &mut Words<'_>, _: &mut Output<'_>) -> Result<()> {
-    let table = pipeline.table(words.word("a table")?)?;
-    let action = pipeline.action(table, words.word("an action")?)?;
+    let (table, action) = pipeline.table_and_action(words.word("a table")?, words.word("an action")?)?;
     let row = row(pipeline, table, words)?;
     let target = Target::Action(call(pipeline, table, action, words)?);
     words.end()?;
@@ -90,8 +88,7 @@ fn clear(pipeline: &mut Pipeline, words: &mut Words<'_>, _: &mut Output<'_>) -> 
 }
 
 fn set_default(pipeline: &mut Pipeline, words: &mut Words<'_>, _: &mut Output<'_>) -> Result<()> {
-    let table = pipeline.table(words.word("a table")?)?;
-    let action = pipeline.action(table, words.word("an action")?)?;
+    let (table, action) = pipeline.table_and_action(words.word("a table")?, words.word("an action")?)?;
     let target = Target::Action(call(pipeline, table, action, words)?);
     words.end()?;
     // Files often restate a default that the program has made constant.

@@ -15,17 +15,20 @@ pub(super) struct Words<'a> {
 impl<'a> Iterator for Words<'a> {
     type Item = &'a str;
 
+    /// A word that starts with `#` or `//` starts a comment.
     fn next(&mut self) -> Option<&'a str> {
-        self.words.next()
+        let word = self.words.next()?;
+        if let [b'#', ..] | [b'/', b'/', ..] = word.as_bytes() {
+            self.words = "".split_ascii_whitespace();
+            return None;
+        }
+        Some(word)
     }
 }
 
 impl<'a> Words<'a> {
-    /// Leaves out a comment, which starts with `#` or `//`.
     pub fn of(line: &'a str) -> Self {
-        let line = line.split_once('#').map_or(line, |(code, _)| code);
-        let slashes = line.match_indices('/').find(|&(at, _)| line[at..].starts_with("//"));
-        Self { words: line[..slashes.map_or(line.len(), |(at, _)| at)].split_ascii_whitespace(), usage: ("", "") }
+        Self { words: line.split_ascii_whitespace(), usage: ("", "") }
     }
 
     pub fn word(&mut self, what: &str) -> Result<&'a str> {
@@ -50,7 +53,7 @@ impl<'a> Words<'a> {
     }
 
     pub fn peek(&self) -> Option<&'a str> {
-        self.words.clone().next()
+        self.clone().next()
     }
 
     /// Skips `word` if it is next.

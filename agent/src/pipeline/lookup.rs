@@ -49,6 +49,16 @@ impl Pipeline {
         names::find("action", name, self.actions(table)).map_err(|error| error.at(self.describe(table)))
     }
 
+    /// Remembers its answers, since a large file asks the same again and again.
+    pub(crate) fn table_and_action(&mut self, table: &str, action: &str) -> Result<(TableId, usize)> {
+        if let Some(&found) = self.spellings.get(table).and_then(|actions| actions.get(action)) {
+            return Ok(found);
+        }
+        let found = self.table(table).and_then(|table| Ok((table, self.action(table, action)?)))?;
+        self.spellings.entry(table.into()).or_default().insert(action.into(), found);
+        Ok(found)
+    }
+
     pub(crate) fn actions(&self, table: TableId) -> impl Iterator<Item = (usize, &str)> + Clone {
         let program = self.program();
         (0..program.tables[table].actions.len()).map(move |at| (at, &*program.action_of(table, at).label.name))

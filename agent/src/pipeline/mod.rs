@@ -7,6 +7,7 @@ mod one_shot;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use p4switch_ir::{Arena, ProfileId, Program, TableId};
 use p4switch_runtime::{self as runtime, Carried, Row, State, Target};
 
@@ -24,6 +25,8 @@ pub(crate) struct Pipeline {
     /// For the members and the groups of each profile, an id below which none is free.
     pub(crate) free_handles: Arena<ProfileId, [u64; 2]>,
     one_shot_ids: u64,
+    /// The names of tables and of their actions that commands have used.
+    spellings: HashMap<String, HashMap<String, (TableId, usize)>>,
 }
 
 #[derive(Clone, Default, PartialEq)]
@@ -65,6 +68,7 @@ impl Pipeline {
             multicast: Multicast::default(),
             free_handles: program.profiles.map(|_| [0; 2]),
             one_shot_ids: 0,
+            spellings: HashMap::default(),
             state,
             code,
         }

@@ -20,7 +20,8 @@ pub(super) struct Rule<'a> {
 
 pub(super) struct Rows {
     store: Store,
-    by_key: HashTable<Row>,
+    /// With each row its hash, so that growing need not visit the store, and miss the cache, for every one.
+    by_key: HashTable<(u32, Row)>,
     hasher: foldhash::fast::RandomState,
     /// Each with the ticket of its removal.
     free: BTreeMap<Row, u64>,
@@ -55,8 +56,9 @@ impl Rows {
     }
 
     pub fn find(&self, packed: &[u64], priority: u32) -> Option<Rule<'_>> {
-        let same = |&row: &Row| self.store.identity(row) == (packed, priority);
-        self.by_key.find(self.hasher.hash_one((packed, priority)), same).map(|&row| self.store.rule(row))
+        let hash = self.hash((packed, priority));
+        let same = |&(other, row): &(u32, Row)| other == hash && self.store.identity(row) == (packed, priority);
+        self.by_key.find(widen(hash), same).map(|&(_, row)| self.store.rule(row))
     }
 
     /// The row that [`insert`](Self::insert) will take, and the ticket after which no worker still knows it as an
@@ -73,8 +75,8 @@ impl Rows {
         let words = self.store.row_mut(row);
         words[..packed.len()].copy_from_slice(packed);
         words[packed.len()] = u64::from(priority) << 32 | u64::from(record);
-        let hash_of = |&row: &Row| self.hasher.hash_one(self.store.identity(row));
-        self.by_key.insert_unique(hash_of(&row), row, hash_of);
+        let hash = self.hash((packed, priority));
+        self.by_key.insert_unique(widen(hash), (hash, row), |&(hash, _)| widen(hash));
         row
     }
 
@@ -96,13 +98,22 @@ impl Rows {
     }
 
     pub fn remove(&mut self, row: Row, readers: &Readers) {
-        if let Ok(entry) = self.by_key.find_entry(self.hasher.hash_one(self.store.identity(row)), |&other| other == row)
-        {
+        let hash = self.hash(self.store.identity(row));
+        if let Ok(entry) = self.by_key.find_entry(widen(hash), |&(_, other)| other == row) {
             entry.remove();
             self.set_record(row, 0);
             self.free.insert(row, readers.ticket());
         }
     }
+
+    fn hash(&self, identity: (&[u64], u32)) -> u32 {
+        self.hasher.hash_one(identity) as u32
+    }
+}
+
+/// The hash table takes a bucket from the low bits, and a tag from the high ones.
+fn widen(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
 }
 
 impl Store {
