@@ -246,8 +246,8 @@ fn search(array: &[AtomicU64], shift: u32, key: &[u64], in_ranges: impl Fn(usize
             let offered = select_unpredictable(differing == 0 && in_ranges(at + rule.len()), rank, 0);
             best_at = select_unpredictable(offered > best_rank, at, best_at);
             best_rank = best_rank.max(offered);
-            at = select_unpredictable(rank > best_rank, rule[NEXT].load(Acquire), 0) as u32 as usize;
-            if at == 0 {
+            at = rule[NEXT].load(Acquire) as u32 as usize;
+            if at == 0 || rank <= best_rank {
                 break;
             }
         }
