@@ -59,14 +59,10 @@ impl ExactIndex {
 
 impl Slots {
     fn with_room(entries: usize, key_words: usize) -> Result<Self, OutOfMemory> {
-        let room = |homes: usize| if homes <= SPARSE_UP_TO { homes / 4 } else { homes / 2 };
-        let mut homes = 16;
-        while room(homes) < entries + entries / 2 {
-            homes *= 2;
-        }
-        let words = Zeroed::new((homes + room(homes) + 1) * (key_words + 1))?;
+        let (homes, vacancies) = homes_for(entries);
+        let words = Zeroed::new((homes + vacancies + 1) * (key_words + 1))?;
         words.expect_dense(homes * (key_words + 1));
-        Ok(Self { words: Arc::new(words), shift: 64 - homes.ilog2(), vacancies: room(homes) })
+        Ok(Self { words: Arc::new(words), shift: 64 - homes.ilog2(), vacancies })
     }
 
     fn put(&mut self, rule: Rule<'_>) {
@@ -82,6 +78,16 @@ impl Slots {
             }
         }
     }
+}
+
+/// How many home slots an index needs for these entries and more to come, and how many slots may then be taken.
+pub(super) fn homes_for(entries: usize) -> (usize, usize) {
+    let room = |homes: usize| if homes <= SPARSE_UP_TO { homes / 4 } else { homes / 2 };
+    let mut homes = 16;
+    while room(homes) < entries + entries / 2 {
+        homes *= 2;
+    }
+    (homes, room(homes))
 }
 
 /// The slot that holds `key`, or else the empty one that would.

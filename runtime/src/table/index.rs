@@ -3,6 +3,7 @@
 use super::classifier::Classifier;
 use super::exact::ExactIndex;
 use super::key::KeyLayout;
+use super::narrow::NarrowIndex;
 use super::records::Records;
 use super::rows::{Rows, Rule};
 use super::trie::Trie;
@@ -16,6 +17,7 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 pub(crate) enum Index {
     /// A cell for each key.
     Direct(Zeroed<AtomicU32>),
+    Narrow(NarrowIndex),
     Exact(ExactIndex),
     Trie(Trie),
     Classifier(Classifier),
@@ -34,6 +36,8 @@ impl Index {
         let widest_direct = if table.is_linear() { ir::Table::WIDEST_LINEAR_KEY } else { WIDEST_DIRECT_KEY };
         Ok(if layout.is_exact() && layout.width <= widest_direct {
             Self::Direct(Zeroed::new(1 << layout.width)?)
+        } else if layout.is_exact() && layout.width <= NarrowIndex::WIDEST_KEY {
+            Self::Narrow(NarrowIndex::new(layout.width, readers)?)
         } else if layout.is_exact() {
             Self::Exact(ExactIndex::new(layout.words, readers)?)
         } else if !table.needs_priorities() && fits_trie {
@@ -46,6 +50,7 @@ impl Index {
     pub fn lookup(&self, key: &[u64], reading: &Reading<'_>) -> u32 {
         match self {
             Self::Direct(cells) => cells[key[0] as usize].load(Acquire),
+            Self::Narrow(index) => index.lookup(key[0], reading),
             Self::Exact(index) => index.lookup(key, reading),
             Self::Trie(trie) => trie.lookup(key[0], reading),
             Self::Classifier(classifier) => classifier.lookup(key, reading),
@@ -56,6 +61,7 @@ impl Index {
     pub(super) fn insert(&self, rule: Rule<'_>, rows: &Rows) -> Result<(), OutOfMemory> {
         match self {
             Self::Direct(_) => self.update(rule),
+            Self::Narrow(index) => index.insert(rule, rows)?,
             Self::Exact(index) => index.insert(rule, rows)?,
             Self::Trie(trie) => trie.insert(rule, rows)?,
             Self::Classifier(classifier) => classifier.insert(rule, rows)?,
@@ -67,6 +73,7 @@ impl Index {
     pub(super) fn update(&self, rule: Rule<'_>) {
         match self {
             Self::Direct(cells) => cells[rule.key.value[0] as usize].store(rule.record, Release),
+            Self::Narrow(index) => index.update(rule),
             Self::Exact(index) => index.update(rule),
             Self::Trie(trie) => trie.update(rule),
             Self::Classifier(classifier) => classifier.update(rule),
@@ -75,7 +82,7 @@ impl Index {
 
     pub(super) fn remove(&self, rule: Rule<'_>, rows: &Rows) {
         match self {
-            Self::Direct(_) | Self::Exact(_) => self.update(Rule { record: 0, ..rule }),
+            Self::Direct(_) | Self::Narrow(_) | Self::Exact(_) => self.update(Rule { record: 0, ..rule }),
             Self::Trie(trie) => trie.remove(rule, rows),
             Self::Classifier(classifier) => classifier.remove(rule),
         }
@@ -85,6 +92,7 @@ impl Index {
     pub(super) fn collect(&self) {
         match self {
             Self::Direct(_) => {}
+            Self::Narrow(index) => index.published.collect(),
             Self::Exact(index) => index.published.collect(),
             Self::Trie(trie) => trie.published.collect(),
             Self::Classifier(classifier) => classifier.published.collect(),

@@ -6,6 +6,7 @@ mod exact;
 mod grouping;
 mod index;
 mod key;
+mod narrow;
 mod records;
 mod rows;
 #[cfg(test)]
@@ -16,6 +17,7 @@ pub(crate) use classifier::Classifier;
 pub(crate) use exact::ExactIndex;
 pub(crate) use index::Index;
 pub(crate) use key::{HASH_MULTIPLIER, HASH_ROTATION, KeyLayout, Words, deposit_words};
+pub(crate) use narrow::NarrowIndex;
 pub(crate) use records::{Head, Records};
 pub use rows::Row;
 pub(crate) use trie::Trie;
@@ -131,6 +133,7 @@ impl Table {
 
     pub fn has_outgrown_cache(&self) -> bool {
         match &self.index {
+            Index::Narrow(index) => index.bytes() > CACHE_BYTES,
             Index::Exact(index) => index.published.bytes() > CACHE_BYTES,
             Index::Trie(trie) => trie.published.bytes() > CACHE_BYTES,
             Index::Classifier(classifier) => classifier.published.bytes() > CACHE_BYTES,

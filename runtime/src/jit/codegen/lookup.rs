@@ -4,7 +4,7 @@ use super::{Generator, Limbs};
 use crate::jit::graph::Sought;
 use crate::jit::helpers::Helper;
 use crate::jit::workspace::{ARITHMETIC, ENVIRONMENT, HINT_COUNT, HINTS, MOST_HINTS};
-use crate::table::{Classifier, ExactIndex, HASH_MULTIPLIER, HASH_ROTATION, Index, Trie};
+use crate::table::{Classifier, ExactIndex, HASH_MULTIPLIER, HASH_ROTATION, Index, NarrowIndex, Trie};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, BlockArg, InstBuilder, MemFlagsData, Value};
@@ -23,6 +23,7 @@ impl Generator<'_> {
                 let cells = self.constant(cells.address() as u64);
                 self.cell(cells, key[0])
             }
+            Index::Narrow(index) => self.probe_narrow(index, key[0], miss),
             Index::Exact(index) => self.probe(index, key, miss),
             Index::Trie(trie) => self.descend(trie, key[0]),
             Index::Classifier(classifier) => self.call_classifier(Helper::Classify(key.len()), classifier, &key),
@@ -59,7 +60,8 @@ impl Generator<'_> {
         let table = &self.state.tables[table];
         let key = self.key(key, table.layout.words);
         Some(match &table.index {
-            Index::Exact(index) => self.home_slot(index, &key),
+            Index::Narrow(index) => self.home_slot(index.published.address(), &key, 1).0,
+            Index::Exact(index) => self.home_slot(index.published.address(), &key, key.len() + 1).0,
             Index::Trie(trie) => {
                 let (cells, shift) = self.published(trie.published.address());
                 let key = self.b.ins().ishl_imm_u(key[0], i64::from(trie.padding));
@@ -86,7 +88,7 @@ impl Generator<'_> {
     }
 
     fn probe(&mut self, index: &ExactIndex, mut key: Limbs, miss: Block) -> Value {
-        let (home, last) = (self.home_slot(index, &key), key.len() - 1);
+        let (home, last) = (self.home_slot(index.published.address(), &key, key.len() + 1).0, key.len() - 1);
         key[last] = self.b.ins().bor_imm_u(key[last], ExactIndex::TAKEN as i64);
         let (look, differs, matches) = (self.b.create_block(), self.b.create_block(), self.b.create_block());
         let slot = self.b.append_block_param(look, I64);
@@ -112,15 +114,54 @@ impl Generator<'_> {
         self.b.ins().load(I64, TRUSTED, slot, 8 * key.len() as i32)
     }
 
-    fn home_slot(&mut self, index: &ExactIndex, key: &[Value]) -> Value {
-        let (slots, shift) = self.published(index.published.address());
+    fn probe_narrow(&mut self, index: &NarrowIndex, key: Value, miss: Block) -> Value {
+        let (home, shift) = self.home_slot(index.published.address(), &[key], 1);
+        let raised = self.b.ins().ishl_imm_u(key, i64::from(index.record_bits));
+        let mark = self.b.ins().bor_imm_u(raised, ExactIndex::TAKEN as i64);
+        let [look, unusual, escaped, differs, matches] = [(); 5].map(|()| self.b.create_block());
+        let slot = self.b.append_block_param(look, I64);
+        self.b.ins().jump(look, &[BlockArg::Value(home)]);
+
+        self.enter(look);
+        let contents = self.b.ins().load(I64, TRUSTED, slot, 0);
+        let record = self.b.ins().bxor(contents, mark);
+        let is_plain = self.b.ins().icmp_imm_u(IntCC::UnsignedLessThan, record, index.escape() as i64);
+        self.b.ins().brif(is_plain, matches, &[BlockArg::Value(record)], unusual, &[]);
+
+        [unusual, escaped, differs].into_iter().for_each(|block| self.b.set_cold_block(block));
+        self.enter(unusual);
+        let is_escaped = self.b.ins().icmp_imm_u(IntCC::Equal, record, index.escape() as i64);
+        self.b.ins().brif(is_escaped, escaped, &[], differs, &[]);
+
+        self.enter(differs);
+        let next = self.b.ins().iadd_imm_u(slot, 8);
+        self.b.ins().brif(contents, look, &[BlockArg::Value(next)], miss, &[]);
+
+        // The twin is two words away for each home, and there are 2 to the power of 64 less the shift of those.
+        self.enter(escaped);
+        let (two_words, home_bits) = (self.constant(16), self.b.ins().ineg(shift));
+        let distance = self.b.ins().ishl(two_words, home_bits);
+        let twin = self.b.ins().iadd(slot, distance);
+        // The slot is read again with acquire order, which the common path does without, so that the twin is no older.
+        self.b.ins().atomic_load(I64, TRUSTED, slot);
+        let record = self.b.ins().load(I64, TRUSTED, twin, 0);
+        self.b.ins().jump(matches, &[BlockArg::Value(record)]);
+
+        let record = self.b.append_block_param(matches, I64);
+        self.enter(matches);
+        record
+    }
+
+    /// In the index that is published at `address`, with slots of `words` words. Returns the shift too.
+    fn home_slot(&mut self, address: usize, key: &[Value], words: usize) -> (Value, Value) {
+        let (slots, shift) = self.published(address);
         let hash = key.iter().fold(self.constant(0), |hash, &word| {
             let rotated = self.b.ins().rotl_imm_u(hash, i64::from(HASH_ROTATION));
             let mixed = self.b.ins().bxor(rotated, word);
             self.b.ins().imul_imm_u(mixed, HASH_MULTIPLIER as i64)
         });
         let position = self.b.ins().ushr(hash, shift);
-        self.element(slots, position, 8 * (key.len() + 1))
+        (self.element(slots, position, 8 * words), shift)
     }
 
     fn descend(&mut self, trie: &Trie, key: Value) -> Value {
