@@ -48,8 +48,6 @@ impl Helper {
             Self::FailAssertion => fail_assertion as _,
             Self::Classify(1) => classify::<1> as _,
             Self::Classify(2) => classify::<2> as _,
-            Self::Classify(3) => classify::<3> as _,
-            Self::Classify(5) => classify::<5> as _,
             Self::Classify(_) => classify::<0> as _,
             Self::FetchBuckets(2) => fetch_buckets::<2> as _,
             Self::FetchBuckets(_) => fetch_buckets::<0> as _,

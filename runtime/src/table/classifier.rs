@@ -39,10 +39,10 @@ struct Writer {
 
 /// The last of them, if it comes to that, has an empty mask and so takes any rule.
 const MOST_GROUPS: usize = 32;
-const NEXT: usize = 0;
-const RANK: usize = 1;
-const RECORD: usize = 2;
-const VALUE: usize = 3;
+pub(crate) const NEXT: usize = 0;
+pub(crate) const RANK: usize = 1;
+pub(crate) const RECORD: usize = 2;
+pub(crate) const VALUE: usize = 3;
 
 impl Classifier {
     pub(super) fn new(layout: &KeyLayout, ranks_by_length: bool, readers: &Arc<Readers>) -> Result<Self, OutOfMemory> {
@@ -73,6 +73,10 @@ impl Classifier {
     pub fn buckets<'a>(&'a self, key: &[u64], reading: &'a Reading<'_>, mut visit: impl FnMut(&'a [AtomicU64], usize)) {
         let (array, shift) = self.published.read(reading);
         buckets(array, shift, key).for_each(|bucket| visit(array, bucket));
+    }
+
+    pub fn has_ranges(&self) -> bool {
+        !self.range_masks.is_empty()
     }
 
     fn in_ranges(&self, key: &[u64], bounds: &[AtomicU64]) -> bool {
@@ -265,11 +269,11 @@ fn buckets(array: &[AtomicU64], shift: u32, key: &[u64]) -> impl Iterator<Item =
     })
 }
 
-fn group_count(words: usize) -> usize {
+pub(crate) fn group_count(words: usize) -> usize {
     VALUE + 2 * words
 }
 
-fn first_bucket(words: usize) -> usize {
+pub(crate) fn first_bucket(words: usize) -> usize {
     group_count(words) + 1 + MOST_GROUPS * words
 }
 

@@ -1,7 +1,7 @@
 //! A table: stable rows, the records that they yield, and a replaceable index from keys to records.
 //! Workers look up without waiting, while one writer at a time changes it.
 
-mod classifier;
+pub(crate) mod classifier;
 mod exact;
 mod grouping;
 mod index;

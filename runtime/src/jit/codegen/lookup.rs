@@ -11,6 +11,8 @@ use cranelift_codegen::ir::{Block, BlockArg, InstBuilder, MemFlagsData, Value};
 use p4switch_ir::{Expr, TableId};
 
 const TRUSTED: MemFlagsData = MemFlagsData::trusted();
+/// A classifier with a longer key is called. IPv6's five-tuple has this many words.
+const MOST_INLINE_WORDS: usize = 5;
 
 impl Generator<'_> {
     /// The address of the record for `key`.
@@ -26,6 +28,9 @@ impl Generator<'_> {
             Index::Narrow(index) => self.probe_narrow(index, key[0], miss),
             Index::Exact(index) => self.probe(index, key, miss),
             Index::Trie(trie) => self.descend(trie, key[0]),
+            Index::Classifier(classifier) if key.len() <= MOST_INLINE_WORDS && !classifier.has_ranges() => {
+                self.classify(classifier, &key)
+            }
             Index::Classifier(classifier) => self.call_classifier(Helper::Classify(key.len()), classifier, &key),
         };
         self.b.ins().brif(record, found, &[BlockArg::Value(record)], miss, &[]);
@@ -155,13 +160,19 @@ impl Generator<'_> {
     /// In the index that is published at `address`, with slots of `words` words. Returns the shift too.
     fn home_slot(&mut self, address: usize, key: &[Value], words: usize) -> (Value, Value) {
         let (slots, shift) = self.published(address);
-        let hash = key.iter().fold(self.constant(0), |hash, &word| {
-            let rotated = self.b.ins().rotl_imm_u(hash, i64::from(HASH_ROTATION));
-            let mixed = self.b.ins().bxor(rotated, word);
-            self.b.ins().imul_imm_u(mixed, HASH_MULTIPLIER as i64)
-        });
+        let mixed = self.mix(key);
+        let hash = self.b.ins().imul_imm_u(mixed, HASH_MULTIPLIER as i64);
         let position = self.b.ins().ushr(hash, shift);
         (self.element(slots, position, 8 * words), shift)
+    }
+
+    /// A key's hash, but for its last multiplication.
+    pub(super) fn mix(&mut self, key: &[Value]) -> Value {
+        key[1..].iter().fold(key[0], |mixed, &word| {
+            let hash = self.b.ins().imul_imm_u(mixed, HASH_MULTIPLIER as i64);
+            let rotated = self.b.ins().rotl_imm_u(hash, i64::from(HASH_ROTATION));
+            self.b.ins().bxor(rotated, word)
+        })
     }
 
     fn descend(&mut self, trie: &Trie, key: Value) -> Value {
@@ -198,7 +209,7 @@ impl Generator<'_> {
     }
 
     /// The array that is published at `address`, and a word whose low six bits, all that a shift uses, are its shift.
-    fn published(&mut self, address: usize) -> (Value, Value) {
+    pub(super) fn published(&mut self, address: usize) -> (Value, Value) {
         let address = self.constant(address as u64);
         let word = self.b.ins().load(I64, TRUSTED, address, 0);
         (self.b.ins().band_imm_s(word, -64), word)
@@ -215,7 +226,7 @@ impl Generator<'_> {
         self.b.ins().uload32(TRUSTED, address, 0)
     }
 
-    fn element(&mut self, base: Value, position: Value, bytes: usize) -> Value {
+    pub(super) fn element(&mut self, base: Value, position: Value, bytes: usize) -> Value {
         let offset = self.b.ins().imul_imm_u(position, bytes as i64);
         self.b.ins().iadd(base, offset)
     }

@@ -1,6 +1,7 @@
 //! Turns a graph into a Cranelift function that loops over a batch:
 //! `fn(workspace, first slot, end of the slots, buffer) -> the slot after the last one done`.
 
+mod classify;
 mod expr;
 mod lookup;
 mod memory;
@@ -120,9 +121,14 @@ impl Generator<'_> {
                 self.b.ins().brif(condition, self.blocks[*then], &[], self.blocks[*otherwise], &[]);
             }
             (Flow::Switch { cases, default, .. }, Some(value)) if cases.len() <= MOST_CHAINED_CASES => {
-                for &(case, next) in cases {
-                    let is_other = self.b.ins().icmp_imm_u(IntCC::NotEqual, value, case as i64);
-                    self.go_on_if(is_other, self.blocks[next], &[]);
+                // Cases that lead to one place share a branch, which cannot be mispredicted on which of them it is.
+                for alike in cases.chunk_by(|a, b| a.1 == b.1) {
+                    let differs: Vec<Value> = alike
+                        .iter()
+                        .map(|case| self.b.ins().icmp_imm_u(IntCC::NotEqual, value, case.0 as i64))
+                        .collect();
+                    let is_other = differs[1..].iter().fold(differs[0], |all, &next| self.b.ins().band(all, next));
+                    self.go_on_if(is_other, self.blocks[alike[0].1], &[]);
                 }
                 self.b.ins().jump(self.blocks[*default], &[]);
             }
