@@ -79,12 +79,17 @@ impl Classifier {
         !self.range_masks.is_empty()
     }
 
+    #[inline(always)]
     fn in_ranges(&self, key: &[u64], bounds: &[AtomicU64]) -> bool {
-        self.range_masks.iter().all(|field| {
-            let words = || (0..self.words).rev();
-            let key = || words().map(|i| key[i] & field[i]);
-            let bound = |start: usize| words().map(move |i| bounds[start + i].load(Relaxed) & field[i]);
-            key().ge(bound(0)) && key().le(bound(self.words))
+        let (low, high) = bounds[..2 * key.len()].split_at(key.len());
+        self.range_masks.iter().fold(true, |all, field| {
+            // Each word decides, unless it is tied, and then the less significant ones have decided.
+            let (above, below) = (0..key.len()).fold((true, true), |(above, below), i| {
+                let [key, low, high] =
+                    [key[i], low[i].load(Relaxed), high[i].load(Relaxed)].map(|word| word & field[i]);
+                ((key > low) | (key == low) & above, (key < high) | (key == high) & below)
+            });
+            all & above & below
         })
     }
 
