@@ -15,6 +15,9 @@ pub struct CaptureFlags {
     /// Frames that arrive on PORT, as pcap or pcapng; several are merged by their times
     #[arg(long = "pcap", value_name = "PORT@FILE", required = true, num_args = 1, value_parser = parse_source)]
     sources: Vec<(u32, PathBuf)>,
+    /// The further captures of `--pcap A B`. Were they the flag's own, it would swallow a PROGRAM that follows it.
+    #[arg(value_name = "PORT@FILE", hide = true, value_parser = parse_source)]
+    further: Vec<(u32, PathBuf)>,
 }
 
 pub struct Frame {
@@ -33,7 +36,7 @@ impl CaptureFlags {
     /// Each file's frames keep their order, even where its times go backwards.
     pub fn read(&self) -> anyhow::Result<Vec<Frame>> {
         let mut frames = Vec::new();
-        for (port, path) in &self.sources {
+        for (port, path) in self.sources.iter().chain(&self.further) {
             let (first, mut latest) = (frames.len(), Duration::ZERO);
             read(path, &mut |time, bytes, length| {
                 let number = frames.len() - first + 1;

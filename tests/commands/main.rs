@@ -94,6 +94,17 @@ fn replay_reads_every_kind_of_capture_alike() {
 }
 
 #[test]
+fn several_captures_may_follow_one_flag_or_each_its_own() {
+    let folder = TempDir::new().unwrap();
+    let [a, b] = [("a", 1), ("b", 2)]
+        .map(|(name, subnet)| format!("3@{}", write(&folder, name, &plain_pcap(&[frame(subnet, 64)]))));
+    for arguments in [&[ROUTER, "--pcap", &a, &b][..], &["--pcap", &a, "--pcap", &b, ROUTER]] {
+        let said = p4switch(&[&["bench", "--entries", ROUTES, "--packets", "2", "--json"], arguments].concat(), 0);
+        assert_eq!(serde_json::from_str::<Value>(&said).unwrap()["sent"], json!({"1": 1, "2": 1}));
+    }
+}
+
+#[test]
 fn a_faulty_capture_is_named_and_nothing_is_written() {
     let frames = [frame(2, 64)];
     let faults = [
