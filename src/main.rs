@@ -62,10 +62,20 @@ fn run(cli: Cli) -> anyhow::Result<ExitCode> {
 }
 
 fn main() -> ExitCode {
+    abort_on_panic();
     shims::stand_in().unwrap_or_else(|| run(Cli::parse())).unwrap_or_else(|error| {
         eprintln!("error: {error:#}");
         ExitCode::FAILURE
     })
+}
+
+/// A worker that dies must take the process with it, not leave a port that swallows packets.
+fn abort_on_panic() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        report(panic);
+        std::process::abort();
+    }));
 }
 
 /// Writes to standard output. A reader that has seen enough and closed the pipe is no error.
