@@ -9,6 +9,7 @@ mod limits;
 mod lint;
 pub mod load;
 mod lower;
+pub mod picture;
 pub mod source;
 mod syntax;
 mod typed;
