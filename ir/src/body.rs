@@ -255,6 +255,14 @@ impl Op {
         operands!(self, mut)
     }
 
+    /// The register that it reads or writes, other than as an intrinsic.
+    pub fn register(&self) -> Option<RegisterId> {
+        match *self {
+            Self::RegisterRead { register, .. } | Self::RegisterWrite { register, .. } => Some(register),
+            _ => None,
+        }
+    }
+
     /// The one field that takes this operation's result. `Extract` writes a whole header instead.
     pub fn result(&self) -> Option<FieldId> {
         match *self {

@@ -108,6 +108,22 @@ impl Table {
     /// The most bits in the key of a `@linear` table.
     pub const WIDEST_LINEAR_KEY: u32 = 32;
 
+    /// The lookups that a plain `@cache` remembers, and the most that `@cache(N)` may ask for.
+    pub const DEFAULT_CACHE_ENTRIES: u32 = 4096;
+    pub const MOST_CACHE_ENTRIES: u32 = 1 << 24;
+
+    /// How many lookups the program asks to have remembered, if any.
+    pub fn cache_entries(&self) -> Option<u32> {
+        self.label.annotations.iter().find_map(|annotation| match annotation.strip_prefix("@cache")? {
+            "" | "()" => Some(Self::DEFAULT_CACHE_ENTRIES),
+            argument => Self::parse_cache_entries(argument.strip_prefix('(')?.strip_suffix(')')?),
+        })
+    }
+
+    pub fn parse_cache_entries(text: &str) -> Option<u32> {
+        text.trim().parse().ok().filter(|entries| (1..=Self::MOST_CACHE_ENTRIES).contains(entries))
+    }
+
     /// Whether the program asks that the key index the table directly.
     pub fn is_linear(&self) -> bool {
         self.label.annotations.iter().any(|annotation| annotation == "@linear")

@@ -64,7 +64,7 @@ fn misuses_are_refused_by_name() {
         ("", "", "clone(CloneType.I2E, 1);", "`clone` is for a packet that arrived"),
         (&format!("@linear {}", TABLE.replace("exact", "lpm")), "t.apply();", "", "needs exact keys"),
         (&format!("@offchip(4) {TABLE}"), "t.apply();", "", "such as `x4`"),
-        (&format!("@cache {TABLE}"), "t.apply();", "", "does not support the annotation `@cache`"),
+        (&format!("@cache(0) {TABLE}"), "t.apply();", "", "`@cache` takes nothing, or a decimal count"),
     ] {
         let message = compile(locals, foreground, background).map(drop).expect_err(expected);
         assert!(message.contains(expected) && message.contains("input:"), "{expected}: {message}");

@@ -64,6 +64,13 @@ pub(super) enum Inst {
         into: FieldId,
         sum: Expr,
     },
+    /// One atomic step on the word at an address, which gives the word as it was.
+    Atomic {
+        into: FieldId,
+        address: Expr,
+        /// With none, the word is only read.
+        add: Option<Expr>,
+    },
     /// Takes the lock at this address. A store of 0 gives it up.
     Lock(Expr),
     Unlock(Expr),
@@ -158,6 +165,7 @@ macro_rules! operands {
             | Inst::Lock(value)
             | Inst::Unlock(value)
             | Inst::Mark(Mark::Access(_, value)) => vec![value],
+            Inst::Atomic { address, add, .. } => [address].into_iter().chain(add).collect(),
             Inst::Load { from, .. } => vec![&$($mutable)? from.base],
             Inst::Store { to, value, .. } => vec![&$($mutable)? to.base, value],
             Inst::Copy { to, from, bytes } => vec![&$($mutable)? to.base, &$($mutable)? from.base, bytes],
@@ -181,6 +189,7 @@ impl Inst {
             Self::Assign(into, _)
             | Self::Argument(into, _)
             | Self::Load { into, .. }
+            | Self::Atomic { into, .. }
             | Self::Lookup { into, .. }
             | Self::Checksum { into, .. } => Some(into),
             Self::Call { into, .. } => into,
@@ -190,7 +199,11 @@ impl Inst {
 
     /// Whether it can go if nothing reads its result.
     pub fn is_pure(&self) -> bool {
-        self.result().is_some() && !matches!(self, Self::Call { helper, .. } if !helper.is_pure())
+        match self {
+            Self::Call { helper, into, .. } => into.is_some() && helper.is_pure(),
+            Self::Atomic { add, .. } => add.is_none(),
+            _ => self.result().is_some(),
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use super::code::prefetch;
 use super::workspace::WIDEST;
 use crate::routine::Environment;
 use crate::state::{BitWriter, Call};
-use crate::table::{CACHE_BYTES, Classifier, Head};
+use crate::table::{CACHE_BYTES, Classifier, Head, Table};
 use p4switch_ir::{BinaryOp, Bits, CalculationId, DigestId, MeterId, TableId, words_for};
 use std::slice::{from_raw_parts, from_raw_parts_mut};
 use std::sync::atomic::AtomicU32;
@@ -25,6 +25,7 @@ pub(super) enum Helper {
     /// For keys of this many words.
     Classify(usize),
     FetchBuckets(usize),
+    Search,
     Resolve,
     ReadBits,
     WritePieces,
@@ -51,6 +52,7 @@ impl Helper {
             Self::Classify(_) => classify::<0> as _,
             Self::FetchBuckets(2) => fetch_buckets::<2> as _,
             Self::FetchBuckets(_) => fetch_buckets::<0> as _,
+            Self::Search => search as _,
             Self::Resolve => resolve as _,
             Self::ReadBits => read_bits as _,
             Self::WritePieces => write_pieces as _,
@@ -184,6 +186,11 @@ unsafe extern "C" fn fetch_buckets<const WORDS: usize>(
             env.context.buckets.push((array.as_ptr().addr(), bucket));
         });
     }
+}
+
+unsafe extern "C" fn search(env: &mut Environment<'_>, table: &Table, key: *const u64, words: usize) -> u64 {
+    // SAFETY: see the module's contract.
+    table.search(unsafe { from_raw_parts(key, words) }, env.reading).into()
 }
 
 /// Writes to `out` the record that `record`, which names a member or a group, comes down to.

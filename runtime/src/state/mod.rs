@@ -29,7 +29,7 @@ pub(crate) use rtc::{Call, Holder};
 use crate::Clock;
 use crate::sync::{OutOfMemory, Paused, Readers, SharedMap, Zeroed};
 use crate::table::Table;
-use p4switch_ir::{Arena, CalculationId, Intrinsic, Label, MeterId, ProfileId, Program, RegisterId, TableId};
+use p4switch_ir::{Arena, CalculationId, Intrinsic, Label, MeterId, Op, ProfileId, Program, RegisterId, TableId};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
@@ -73,10 +73,10 @@ impl State {
             Zeroed::new(if table.idle_timeout { table.size as usize + 1 } else { 0 })
                 .map_err(too_large("table", &table.label))
         });
-        let registers = program
-            .registers
-            .values()
-            .map(|it| register::Register::new(it, workers).map_err(too_large("register", &it.label)));
+        let locked: foldhash::HashSet<RegisterId> = program.ops().filter_map(Op::register).collect();
+        let registers = program.registers.iter().map(|(id, it)| {
+            register::Register::new(it, workers > 1 && locked.contains(&id)).map_err(too_large("register", &it.label))
+        });
         let meters = program.meters.values().map(|meter| {
             meter::Meter::new(program.cell_count(meter.cells), meter.unit).map_err(too_large("meter", &meter.label))
         });

@@ -14,7 +14,7 @@ pub(crate) struct Register {
     cells: Cells,
     initial: Bits,
     size: usize,
-    /// How many units of the array a value takes, and a whole cell. With several workers, a cell of more than a byte
+    /// How many units of the array a value takes, and a whole cell. If workers lock cells, one of more than a byte
     /// ends in a lock, which so comes in the same cache line.
     units: usize,
     stride: usize,
@@ -38,14 +38,14 @@ pub(crate) struct Layout {
 const LARGEST_DENSE: usize = 32 << 20;
 
 impl Register {
-    pub(super) fn new(register: &ir::Register, workers: usize) -> Result<Self, OutOfMemory> {
+    pub(super) fn new(register: &ir::Register, is_locked: bool) -> Result<Self, OutOfMemory> {
         fn array<T: Cell>(len: usize) -> Result<Zeroed<T>, OutOfMemory> {
             Zeroed::new(len)
                 .inspect(|array| array.expect_dense(if size_of_val(&**array) <= LARGEST_DENSE { len } else { 0 }))
         }
         let (size, width) = (register.size as usize, register.initial.width());
         let units = words_for(width);
-        let stride = units + usize::from(workers > 1 && width > 8);
+        let stride = units + usize::from(is_locked && width > 8);
         let cells = match width {
             0..=8 => Cells::Bytes(array(size)?),
             9..=32 => Cells::Halves(array(size * stride)?),

@@ -1,12 +1,11 @@
 //! An array that a writer replaces while workers read it.
 #![allow(unsafe_code)]
 
+use super::atomic::AtomicUsize;
+use super::atomic::Ordering::{Acquire, Relaxed, Release};
 use super::memory::{Cell, LINE};
-use super::{Limbo, Readers, Reading, Zeroed};
-use parking_lot::Mutex;
+use super::{Limbo, Mutex, Readers, Reading, Zeroed};
 use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 /// One word holds the array's address and, in its low six bits, a shift that goes with it, so that compiled code gets
 /// both with one load.
@@ -63,7 +62,7 @@ impl<T: Cell> Published<T> {
 
     /// Where compiled code finds the word.
     pub fn address(&self) -> usize {
-        self.word.as_ptr().expose_provenance()
+        std::ptr::from_ref(&*self.word).expose_provenance()
     }
 
     fn word_of(array: &Zeroed<T>, shift: u32) -> usize {

@@ -1,9 +1,9 @@
 //! Tracks which workers are inside a batch, so that writers can wait them out, or hold them off.
 
-use parking_lot::{Condvar, Mutex};
+use super::atomic::Ordering::{Acquire, Release, SeqCst};
+use super::atomic::{AtomicU64, AtomicUsize, fence};
+use super::{Condvar, Mutex, spin, yield_now};
 use std::collections::VecDeque;
-use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
-use std::sync::atomic::{AtomicU64, AtomicUsize, fence};
 use std::time::Duration;
 
 const OUTSIDE: u64 = u64::MAX;
@@ -43,15 +43,17 @@ impl Readers {
 
     /// `None` during a pause, after a short wait for its end.
     pub fn enter(&self, worker: usize) -> Option<Reading<'_>> {
-        let before = self.entered[worker].0.swap(self.epoch.load(Acquire), SeqCst);
+        let before = self.entered[worker].0.swap(self.epoch.load(Acquire), Release);
         assert_eq!(before, OUTSIDE, "two threads run as worker {worker}");
+        // With the one in `has_passed`: either the writer sees this worker, or the worker sees what was written.
+        fence(SeqCst);
         let reading = Reading { readers: self, worker };
-        if self.pauses.load(SeqCst) == 0 {
+        if !self.is_paused() {
             return Some(reading);
         }
         drop(reading);
         // Most pauses are over sooner than a thread can sleep and wake.
-        if (0..2000).all(|_| self.is_paused()) {
+        if !spin(2000, || !self.is_paused()) {
             self.resumed.wait_while_for(&mut self.gate.lock(), |()| self.is_paused(), Duration::from_micros(200));
         }
         None
@@ -84,12 +86,15 @@ impl Readers {
 
     pub fn wait_for(&self, ticket: u64) {
         while !self.has_passed(ticket) {
-            std::thread::yield_now();
+            yield_now();
         }
     }
 
+    pub fn workers(&self) -> usize {
+        self.entered.len()
+    }
+
     fn is_paused(&self) -> bool {
-        std::hint::spin_loop();
         self.pauses.load(Acquire) > 0
     }
 }

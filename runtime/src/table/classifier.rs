@@ -4,12 +4,11 @@
 use super::grouping::{self, LARGEST_CROWD, Ternary, covers};
 use super::key::{HASH_MULTIPLIER, KeyLayout, Words, hash};
 use super::rows::{Rows, Rule};
-use crate::sync::{OutOfMemory, Published, Readers, Reading, Zeroed};
-use parking_lot::Mutex;
+use crate::sync::atomic::AtomicU64;
+use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::sync::{Mutex, OutOfMemory, Published, Readers, Reading, Zeroed};
 use std::hint::select_unpredictable;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 /// One array holds a rule of rank 0 that ends every chain, the count of groups, each group's mask, the buckets and then
 /// the rules:

@@ -2,11 +2,10 @@
 
 use super::key::hash;
 use super::rows::{Rows, Rule};
-use crate::sync::{OutOfMemory, Published, Readers, Reading, Zeroed};
-use parking_lot::Mutex;
+use crate::sync::atomic::AtomicU64;
+use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::sync::{Mutex, OutOfMemory, Published, Readers, Reading, Zeroed};
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 /// A slot is the key's words, the last marked [`ExactIndex::TAKEN`], then the record. A slot's key is written once:
 /// removal only clears the record, and a rebuild reclaims the slot. Probes never wrap around, since the array goes on

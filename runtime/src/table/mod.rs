@@ -1,6 +1,7 @@
 //! A table: stable rows, the records that they yield, and a replaceable index from keys to records.
 //! Workers look up without waiting, while one writer at a time changes it.
 
+mod cache;
 pub(crate) mod classifier;
 mod exact;
 mod grouping;
@@ -9,6 +10,7 @@ mod key;
 mod narrow;
 mod records;
 mod rows;
+mod tagged;
 #[cfg(test)]
 mod tests;
 mod trie;
@@ -20,21 +22,23 @@ pub(crate) use key::{HASH_MULTIPLIER, HASH_ROTATION, KeyLayout, Words, deposit_w
 pub(crate) use narrow::NarrowIndex;
 pub(crate) use records::{Head, Records};
 pub use rows::Row;
+pub(crate) use tagged::TaggedIndex;
 pub(crate) use trie::Trie;
 
-use crate::sync::{OutOfMemory, Readers, Reading};
+use crate::sync::atomic::AtomicU32;
+use crate::sync::atomic::Ordering::{Acquire, Release};
+use crate::sync::{Mutex, MutexGuard, OutOfMemory, Readers, Reading, yield_now};
+use cache::Cache;
 use p4switch_ir::{self as ir, Pattern};
-use parking_lot::{Mutex, MutexGuard};
 use records::RecordPool;
 use rows::{Rows, Rule};
 use std::sync::Arc;
-use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::{Acquire, Release};
 
 pub(crate) struct Table {
     pub layout: KeyLayout,
     pub index: Index,
-    pub records: Records,
+    pub records: Arc<Records>,
+    cache: Option<Cache>,
     /// The record for keys that the index misses: the default entry's, or that of a trie's prefix of length 0.
     fallback: Box<AtomicU32>,
     size: u64,
@@ -81,15 +85,20 @@ impl Table {
     ) -> Result<Self, OutOfMemory> {
         let layout = KeyLayout::new(table);
         let records = table.size + if is_written_by_packets { RECORDS_FOR_PACKETS } else { 0 };
+        let has_keyed_records = is_written_by_packets && Index::can_key_records(&layout);
+        let key_words = if has_keyed_records { layout.words } else { 0 };
+        let records = Arc::new(Records::new(records, 1 + outcome_words, key_words)?);
+        let cache = table.cache_entries().map(|entries| Cache::new(entries, layout.words, readers.workers()));
         let table = Self {
             is_written_by_packets,
-            index: Index::new(table, &layout, records, readers)?,
-            records: Records::new(records, 1 + outcome_words)?,
+            index: Index::new(table, &layout, &records, readers)?,
+            records,
+            cache: cache.transpose()?,
             fallback: Box::default(),
             size: table.size,
-            tells_rows: table.row.is_some() || table.idle_timeout,
+            tells_rows: table.row.is_some() || table.idle_timeout || has_keyed_records,
             contents: Mutex::new(Contents {
-                rows: Rows::new(layout.clone()),
+                rows: Rows::new(layout.clone(), !has_keyed_records),
                 pool: RecordPool::default(),
                 default_record: 0,
             }),
@@ -102,10 +111,23 @@ impl Table {
 
     /// The record for a packed key.
     pub fn lookup(&self, key: &[u64], reading: &Reading<'_>) -> Words {
-        self.records.get(match self.index.lookup(key, reading) {
+        self.records.get(match self.search(key, reading) {
             0 => self.fallback.load(Acquire),
             record => record,
         })
+    }
+
+    /// The number of the record that the index has for a packed key, or 0.
+    #[inline]
+    pub fn search(&self, key: &[u64], reading: &Reading<'_>) -> u32 {
+        match &self.cache {
+            Some(cache) => cache.lookup(reading.worker(), key, || self.index.lookup(key, reading)),
+            None => self.index.lookup(key, reading),
+        }
+    }
+
+    pub fn has_cache(&self) -> bool {
+        self.cache.is_some()
     }
 
     /// For a thread that is not inside a batch.
@@ -116,7 +138,7 @@ impl Table {
                 return writer;
             }
             drop(writer);
-            std::thread::yield_now();
+            yield_now();
         }
     }
 
@@ -128,13 +150,14 @@ impl Table {
 
     /// Whether its index can grow beyond the cache.
     pub fn may_outgrow_cache(&self) -> bool {
-        !matches!(self.index, Index::Direct(_)) && self.size >= LEAST_LARGE_SIZE
+        !matches!(self.index, Index::Direct(_)) && !self.has_cache() && self.size >= LEAST_LARGE_SIZE
     }
 
     pub fn has_outgrown_cache(&self) -> bool {
         match &self.index {
             Index::Narrow(index) => index.bytes() > CACHE_BYTES,
             Index::Exact(index) => index.published.bytes() > CACHE_BYTES,
+            Index::Tagged(index) => index.bytes() > CACHE_BYTES,
             Index::Trie(trie) => trie.published.bytes() > CACHE_BYTES,
             Index::Classifier(classifier) => classifier.published.bytes() > CACHE_BYTES,
             Index::Direct(_) => false,
@@ -143,7 +166,7 @@ impl Table {
 
     /// Where compiled code finds the fallback record's number.
     pub fn fallback_address(&self) -> usize {
-        self.fallback.as_ptr().expose_provenance()
+        std::ptr::from_ref(&*self.fallback).expose_provenance()
     }
 }
 
@@ -157,7 +180,10 @@ impl TableWriter<'_> {
     }
 
     pub fn find_packed(&self, key: &[u64], priority: u32) -> Option<Row> {
-        self.contents.rows.find(key, priority).map(|rule| rule.row)
+        match &self.table.index {
+            Index::Tagged(index) => Some(self.table.records.head(index.find(key)).row).filter(|&row| row != 0),
+            _ => self.contents.rows.find(key, priority).map(|rule| rule.row),
+        }
     }
 
     pub fn has_spare_record(&self) -> bool {
@@ -165,7 +191,15 @@ impl TableWriter<'_> {
     }
 
     pub fn key(&self, row: Row) -> Option<(Vec<Pattern>, u32)> {
-        self.contents.rows.get(row).map(|rule| (self.table.layout.unpack(rule.key), rule.priority))
+        let layout = &self.table.layout;
+        self.packed_key(row).map(|(key, priority)| (layout.unpack(layout.view(&key)), priority))
+    }
+
+    pub fn packed_key(&self, row: Row) -> Option<(Words, u32)> {
+        let Rule { key, priority, record, .. } = self.contents.rows.get(row)?;
+        let mut words = self.table.records.key(record);
+        [key.value, key.mask, key.high].into_iter().for_each(|part| words.extend_from_slice(part));
+        Some((words, priority))
     }
 
     pub fn outcome(&self, row: Row) -> Option<Outcome> {
@@ -196,7 +230,8 @@ impl TableWriter<'_> {
     }
 
     pub fn insert_packed(&mut self, key: &[u64], priority: u32, outcome: &Outcome) -> Result<Row, OutOfMemory> {
-        let record = self.acquire(Some(self.next_row()), outcome);
+        let record = self.acquire(Some(self.next_row()), outcome, key);
+        let _change = self.table.cache.as_ref().map(Cache::change);
         let row = self.contents.rows.insert(key, priority, record);
         let rows = &self.contents.rows;
         if let Some(rule) = rows.get(row)
@@ -222,7 +257,8 @@ impl TableWriter<'_> {
 
     pub fn update(&mut self, row: Row, outcome: &Outcome) {
         let Some(Rule { record: old, .. }) = self.contents.rows.get(row) else { return };
-        let record = self.acquire(Some(row), outcome);
+        let record = self.acquire(Some(row), outcome, &self.table.records.key(old));
+        let _change = self.table.cache.as_ref().map(Cache::change);
         self.contents.rows.set_record(row, record);
         self.contents.rows.get(row).into_iter().for_each(|rule| self.table.index.update(rule));
         self.refresh_fallback();
@@ -231,6 +267,7 @@ impl TableWriter<'_> {
 
     pub fn remove(&mut self, row: Row) {
         let Some(rule @ Rule { record, .. }) = self.contents.rows.get(row) else { return };
+        let _change = self.table.cache.as_ref().map(Cache::change);
         self.table.index.remove(rule, &self.contents.rows);
         if self.table.fallback.load(Acquire) == record && rule.key.mask == [0] {
             self.table.fallback.store(self.contents.default_record, Release);
@@ -240,7 +277,7 @@ impl TableWriter<'_> {
     }
 
     pub fn set_default(&mut self, outcome: &Outcome) {
-        let record = self.acquire(None, outcome);
+        let record = self.acquire(None, outcome, &[]);
         let old = std::mem::replace(&mut self.contents.default_record, record);
         self.refresh_fallback();
         if old != 0 {
@@ -259,11 +296,10 @@ impl TableWriter<'_> {
     }
 
     /// A record for an entry's row, or for the default entry.
-    fn acquire(&mut self, row: Option<Row>, outcome: &Outcome) -> u32 {
+    fn acquire(&mut self, row: Option<Row>, outcome: &Outcome, key: &[u64]) -> u32 {
         let table = self.table;
         let head = Head { tag: outcome.tag, hit: row.is_some(), row: row.filter(|_| table.tells_rows).unwrap_or(0) };
-        let words = [head.word()].into_iter().chain(outcome.words.iter().copied()).chain(std::iter::repeat(0));
-        self.contents.pool.acquire(&table.records, &words.take(table.records.stride).collect::<Words>(), &table.readers)
+        self.contents.pool.acquire(&table.records, &table.records.contents(head, &outcome.words, key), &table.readers)
     }
 
     fn release(&mut self, record: u32) {
@@ -272,6 +308,7 @@ impl TableWriter<'_> {
 
     fn outcome_of(&self, record: u32) -> Outcome {
         let mut words = self.table.records.get(record);
+        words.truncate(self.table.records.key_at);
         Outcome { tag: Head::from_word(words.remove(0)).tag, words }
     }
 }

@@ -4,11 +4,10 @@
 use super::exact::{ExactIndex, homes_for};
 use super::key::hash;
 use super::rows::{Rows, Rule};
-use crate::sync::{OutOfMemory, Published, Readers, Reading, Zeroed};
-use parking_lot::Mutex;
+use crate::sync::atomic::AtomicU64;
+use crate::sync::atomic::Ordering::{Acquire, Release};
+use crate::sync::{Mutex, OutOfMemory, Published, Readers, Reading, Zeroed};
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::{Acquire, Release};
 
 /// A slot is [`ExactIndex::TAKEN`], the key, and the record in the bits that are left. Where the record's number does
 /// not fit, those bits are all set, and it is in the slot's twin, in the second half of the array. Slots are claimed,

@@ -22,6 +22,7 @@ pub(super) struct Rows {
     store: Store,
     /// With each row its hash, so that growing need not visit the store, and miss the cache, for every one.
     by_key: HashTable<(u32, Row)>,
+    len: usize,
     hasher: foldhash::fast::RandomState,
     /// Each with the ticket of its removal.
     free: BTreeMap<Row, u64>,
@@ -30,17 +31,19 @@ pub(super) struct Rows {
 /// For each row its packed patterns, then a word of its priority and its record. A free row has record 0.
 struct Store {
     layout: KeyLayout,
+    key_words: usize,
     words: Vec<u64>,
 }
 
 impl Rows {
-    pub fn new(layout: KeyLayout) -> Self {
-        let store = Store { layout, words: Vec::new() };
-        Self { store, by_key: HashTable::new(), hasher: Default::default(), free: BTreeMap::new() }
+    /// Unless it `keeps_keys`, its rules have empty keys and it finds none.
+    pub fn new(layout: KeyLayout, keeps_keys: bool) -> Self {
+        let store = Store { key_words: if keeps_keys { layout.packed_words() } else { 0 }, layout, words: Vec::new() };
+        Self { store, by_key: HashTable::new(), len: 0, hasher: Default::default(), free: BTreeMap::new() }
     }
 
     pub fn len(&self) -> usize {
-        self.by_key.len()
+        self.len
     }
 
     pub fn get(&self, row: Row) -> Option<Rule<'_>> {
@@ -72,11 +75,15 @@ impl Rows {
         if self.free.remove(&row).is_none() {
             self.store.words.resize(row as usize * self.store.stride(), 0);
         }
+        let packed = &packed[..self.store.key_words];
         let words = self.store.row_mut(row);
         words[..packed.len()].copy_from_slice(packed);
         words[packed.len()] = u64::from(priority) << 32 | u64::from(record);
-        let hash = self.hash((packed, priority));
-        self.by_key.insert_unique(widen(hash), (hash, row), |&(hash, _)| widen(hash));
+        if !packed.is_empty() {
+            let hash = self.hash((packed, priority));
+            self.by_key.insert_unique(widen(hash), (hash, row), |&(hash, _)| widen(hash));
+        }
+        self.len += 1;
         row
     }
 
@@ -97,13 +104,15 @@ impl Rows {
         }
     }
 
+    /// The row must hold an entry.
     pub fn remove(&mut self, row: Row, readers: &Readers) {
         let hash = self.hash(self.store.identity(row));
         if let Ok(entry) = self.by_key.find_entry(widen(hash), |&(_, other)| other == row) {
             entry.remove();
-            self.set_record(row, 0);
-            self.free.insert(row, readers.ticket());
         }
+        self.set_record(row, 0);
+        self.free.insert(row, readers.ticket());
+        self.len -= 1;
     }
 
     fn hash(&self, identity: (&[u64], u32)) -> u32 {
@@ -118,7 +127,7 @@ fn widen(hash: u32) -> u64 {
 
 impl Store {
     fn stride(&self) -> usize {
-        self.layout.packed_words() + 1
+        self.key_words + 1
     }
 
     fn last_row(&self) -> Row {

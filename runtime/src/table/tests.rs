@@ -51,9 +51,13 @@ fn value_near(rng: &mut Rng, pattern: &Pattern, width: u32) -> Bits {
 }
 
 fn check(keys: &[(MatchKind, u32)], steps: u64, lookup_every: u64) {
-    let mut rng = Rng::with_seed(steps);
-    let (declared, readers) = (declare(keys), Arc::new(Readers::new(1)));
-    let table = Table::new(&declared, 2, false, &readers).unwrap();
+    check_declared(&declare(keys), false, steps, lookup_every);
+}
+
+fn check_declared(declared: &ir::Table, is_written_by_packets: bool, steps: u64, lookup_every: u64) {
+    let (mut rng, readers) = (Rng::with_seed(steps), Arc::new(Readers::new(1)));
+    let keys = Vec::from_iter(declared.keys.iter().map(|key| (key.kind, key.value.width)));
+    let table = Table::new(declared, 2, is_written_by_packets, &readers).unwrap();
     let mut twin: BTreeMap<Row, (Vec<Pattern>, u32, u64)> = BTreeMap::new();
     let mut hits = 0;
     for step in 0..steps {
@@ -82,7 +86,7 @@ fn check(keys: &[(MatchKind, u32)], steps: u64, lookup_every: u64) {
         }
         for near in [&key, some_row.and_then(|row| twin.get(&row)).map_or(&key, |entry| &entry.0)] {
             let values: Vec<_> =
-                near.iter().zip(keys).map(|(pattern, key)| value_near(&mut rng, pattern, key.1)).collect();
+                near.iter().zip(&keys).map(|(pattern, key)| value_near(&mut rng, pattern, key.1)).collect();
             let length = |key: &[Pattern]| {
                 let lengths =
                     key.iter().map(|p| if let Pattern::Masked { mask, .. } = p { mask.prefix_length() } else { None });
@@ -92,7 +96,7 @@ fn check(keys: &[(MatchKind, u32)], steps: u64, lookup_every: u64) {
                 twin.iter().filter(|(_, entry)| entry.0.iter().zip(&values).all(|(p, value)| p.matches(value)));
             let expected =
                 matching.max_by_key(|(row, entry)| (entry.1, length(&entry.0), !**row)).map(|(_, entry)| entry.2);
-            let packed = KeyLayout::expr(&declared).evaluate(&|field| values[field.0 as usize].clone());
+            let packed = KeyLayout::expr(declared).evaluate(&|field| values[field.0 as usize].clone());
             let record = table.lookup(&table.layout.words_of(&packed), &readers.enter_waiting(0));
             assert_eq!(Head::from_word(record[0]).hit.then_some(record[1]), expected, "{keys:?} at step {step}");
             hits += u64::from(expected.is_some());
@@ -105,6 +109,40 @@ fn check(keys: &[(MatchKind, u32)], steps: u64, lookup_every: u64) {
 fn exact_indexes_equal_a_scan() {
     for widths in [&[9][..], &[48], &[63], &[64], &[32, 32, 8, 16, 16], &[128, 128]] {
         check(&widths.iter().map(|&width| (Exact, width)).collect::<Vec<_>>(), 800, 1);
+    }
+}
+
+#[test]
+fn keys_kept_in_records_equal_a_scan() {
+    for widths in [&[49][..], &[64], &[32, 32, 8, 16, 16]] {
+        check_declared(&declare(&Vec::from_iter(widths.iter().map(|&width| (Exact, width)))), true, 2000, 1);
+    }
+}
+
+#[test]
+fn churn_keeps_a_tagged_index_small() {
+    let readers = Arc::new(Readers::new(1));
+    let table = Table::new(&declare(&[(Exact, 63)]), 2, true, &readers).unwrap();
+    let mut rng = Rng::with_seed(1);
+    let mut present = std::collections::VecDeque::new();
+    for step in 0..50_000 {
+        let (mut writer, key) = (table.write(), [rng.u64(..) >> 1]);
+        present.push_back((key, writer.insert_packed(&key, 0, &outcome(step)).unwrap()));
+        if let Some((key, row)) = present.pop_front_if(|_| step >= 100) {
+            assert_eq!(writer.find_packed(&key, 0), Some(row));
+            writer.remove(row);
+            assert_eq!(writer.find_packed(&key, 0), None);
+        }
+    }
+    assert!(matches!(&table.index, Index::Tagged(index) if index.bytes() <= 8 * 256));
+}
+
+#[test]
+fn a_cache_equals_a_scan() {
+    for keys in [&[(Exact, 4)][..], &[(Lpm, 5)], &[(Ternary, 3), (Range, 2)], &[(Lpm, 128)]] {
+        let mut declared = declare(keys);
+        declared.label.annotations.push("@cache(24)".into());
+        check_declared(&declared, false, 2000, 1);
     }
 }
 

@@ -1,11 +1,10 @@
 //! Longest-prefix matching on short keys: a multibit trie whose root widens as it fills, up to DIR-24-8.
 
 use super::rows::{Rows, Rule};
-use crate::sync::{OutOfMemory, Published, Readers, Reading, Zeroed};
-use parking_lot::Mutex;
+use crate::sync::atomic::AtomicU32;
+use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::sync::{Mutex, OutOfMemory, Published, Readers, Reading, Zeroed};
 use std::sync::Arc;
-use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 /// One array holds the root's cells, then nodes of 256 cells. A cell is [`Trie::CHILD`] and the position of a node, or
 /// the length and the record of the longest prefix that covers it. Nodes are reclaimed by rebuilding.

@@ -100,11 +100,18 @@ impl<'p> Lowerer<'p> {
                     let most = Table::WIDEST_LINEAR_KEY;
                     return fail(*span, format!("a `@linear` table needs exact keys of at most {most} bits in all"));
                 }
-                ("linear" | "offchip", []) if !structured => {}
+                ("linear" | "offchip" | "cache", []) if !structured => {}
                 ("linear", _) => return fail(*span, "`@linear` takes no arguments"),
                 ("offchip", [group]) if is_bank_group(group) => {}
                 ("offchip", _) => return fail(*span, "`@offchip` takes nothing, or a bank group's size such as `x4`"),
-                ("cache", _) => self.unsupported("the annotation `@cache`".into(), *span),
+                ("cache", [entries]) if Table::parse_cache_entries(entries).is_some() => {}
+                ("cache", _) => {
+                    let most = Table::MOST_CACHE_ENTRIES;
+                    return fail(
+                        *span,
+                        format!("`@cache` takes nothing, or a decimal count of entries from 1 to {most}"),
+                    );
+                }
                 _ => {}
             }
         }

@@ -4,7 +4,7 @@ use super::{Generator, Limbs};
 use crate::jit::graph::Sought;
 use crate::jit::helpers::Helper;
 use crate::jit::workspace::{ARITHMETIC, ENVIRONMENT, HINT_COUNT, HINTS, MOST_HINTS};
-use crate::table::{Classifier, ExactIndex, HASH_MULTIPLIER, HASH_ROTATION, Index, NarrowIndex, Trie};
+use crate::table::{ExactIndex, HASH_MULTIPLIER, HASH_ROTATION, Index, NarrowIndex, Records, TaggedIndex, Trie};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, BlockArg, InstBuilder, MemFlagsData, Value};
@@ -21,6 +21,8 @@ impl Generator<'_> {
         let key = self.key(key, table.layout.words);
         let (miss, found) = (self.b.create_block(), self.b.create_block());
         let record = match &table.index {
+            _ if table.has_cache() => self.call_with_key(Helper::Search, table, &key),
+            Index::Tagged(index) => self.probe_tagged(index, &table.records, key, miss),
             Index::Direct(cells) => {
                 let cells = self.constant(cells.address() as u64);
                 self.cell(cells, key[0])
@@ -31,7 +33,7 @@ impl Generator<'_> {
             Index::Classifier(classifier) if key.len() <= MOST_INLINE_WORDS && !classifier.has_ranges() => {
                 self.classify(classifier, &key)
             }
-            Index::Classifier(classifier) => self.call_classifier(Helper::Classify(key.len()), classifier, &key),
+            Index::Classifier(classifier) => self.call_with_key(Helper::Classify(key.len()), classifier, &key),
         };
         self.b.ins().brif(record, found, &[BlockArg::Value(record)], miss, &[]);
 
@@ -67,6 +69,7 @@ impl Generator<'_> {
         Some(match &table.index {
             Index::Narrow(index) => self.home_slot(index.published.address(), &key, 1).0,
             Index::Exact(index) => self.home_slot(index.published.address(), &key, key.len() + 1).0,
+            Index::Tagged(index) => self.home_slot(index.published.address(), &key, 1).0,
             Index::Trie(trie) => {
                 let (cells, shift) = self.published(trie.published.address());
                 let key = self.b.ins().ishl_imm_u(key[0], i64::from(trie.padding));
@@ -74,18 +77,18 @@ impl Generator<'_> {
                 self.element(cells, position, 4)
             }
             Index::Classifier(classifier) => {
-                self.call_classifier(Helper::FetchBuckets(key.len()), classifier, &key);
+                self.call_with_key(Helper::FetchBuckets(key.len()), classifier, &key);
                 return None;
             }
             Index::Direct(_) => return None,
         })
     }
 
-    fn call_classifier(&mut self, helper: Helper, classifier: &Classifier, key: &[Value]) -> Value {
+    fn call_with_key<T>(&mut self, helper: Helper, object: &T, key: &[Value]) -> Value {
         self.store_limbs(self.workspace, ARITHMETIC, key);
         let arguments = [
             self.b.ins().load(I64, TRUSTED, self.workspace, ENVIRONMENT as i32),
-            self.constant(std::ptr::from_ref(classifier).expose_provenance() as u64),
+            self.constant(std::ptr::from_ref(object).expose_provenance() as u64),
             self.b.ins().iadd_imm_u(self.workspace, ARITHMETIC as i64),
             self.constant(key.len() as u64),
         ];
@@ -117,6 +120,37 @@ impl Generator<'_> {
 
         self.enter(matches);
         self.b.ins().load(I64, TRUSTED, slot, 8 * key.len() as i32)
+    }
+
+    fn probe_tagged(&mut self, index: &TaggedIndex, records: &Records, mut key: Limbs, miss: Block) -> Value {
+        let (home, hash, last) = (self.home_slot(index.published.address(), &key, 1).0, self.hash(&key), key.len() - 1);
+        key[last] = self.b.ins().bor_imm_u(key[last], ExactIndex::TAKEN as i64);
+        let (look, differs) = (self.b.create_block(), self.b.create_block());
+        let slot = self.b.append_block_param(look, I64);
+        self.b.ins().jump(look, &[BlockArg::Value(home)]);
+
+        self.enter(look);
+        let contents = self.b.ins().atomic_load(I64, TRUSTED, slot);
+        let difference = self.b.ins().bxor(contents, hash);
+        let difference = self.b.ins().ushr_imm_u(difference, i64::from(TaggedIndex::RECORD_BITS));
+        let has_tag = self.b.ins().icmp_imm_u(IntCC::Equal, difference, 0);
+        self.go_on_if(has_tag, differs, &[]);
+        let (record, first) = (self.mask(contents, TaggedIndex::RECORD_BITS), self.constant(records.address() as u64));
+        let words = self.element(first, record, 8 * records.stride);
+        for (position, &word) in key.iter().enumerate() {
+            let stored = self.b.ins().load(I64, TRUSTED, words, 8 * (records.key_at + position) as i32);
+            let is_same = self.b.ins().icmp(IntCC::Equal, stored, word);
+            self.go_on_if(is_same, differs, &[]);
+        }
+        let matches = self.b.create_block();
+        self.b.ins().jump(matches, &[]);
+
+        self.enter(differs);
+        let next = self.b.ins().iadd_imm_u(slot, 8);
+        self.b.ins().brif(contents, look, &[BlockArg::Value(next)], miss, &[]);
+
+        self.enter(matches);
+        record
     }
 
     fn probe_narrow(&mut self, index: &NarrowIndex, key: Value, miss: Block) -> Value {
@@ -160,10 +194,14 @@ impl Generator<'_> {
     /// In the index that is published at `address`, with slots of `words` words. Returns the shift too.
     fn home_slot(&mut self, address: usize, key: &[Value], words: usize) -> (Value, Value) {
         let (slots, shift) = self.published(address);
-        let mixed = self.mix(key);
-        let hash = self.b.ins().imul_imm_u(mixed, HASH_MULTIPLIER as i64);
+        let hash = self.hash(key);
         let position = self.b.ins().ushr(hash, shift);
         (self.element(slots, position, 8 * words), shift)
+    }
+
+    fn hash(&mut self, key: &[Value]) -> Value {
+        let mixed = self.mix(key);
+        self.b.ins().imul_imm_u(mixed, HASH_MULTIPLIER as i64)
     }
 
     /// A key's hash, but for its last multiplication.

@@ -164,6 +164,13 @@ impl Generator<'_> {
                 let sum = self.word(sum);
                 smallvec![self.fold_checksum(sum)]
             }
+            Inst::Atomic { address, add, .. } => {
+                let (address, flags) = (self.word(address), MemFlagsData::trusted());
+                smallvec![match add.as_ref().map(|amount| self.word(amount)) {
+                    Some(amount) => self.b.ins().atomic_rmw(I64, flags, AtomicRmwOp::Add, address, amount),
+                    None => self.b.ins().atomic_load(I64, flags, address),
+                }]
+            }
             Inst::Lock(address) => {
                 let address = self.word(address);
                 return self.lock(address);

@@ -2,7 +2,7 @@
 
 use super::{Ends, Flattener, Purpose};
 use crate::DropReason;
-use crate::jit::graph::{Address, Inst, Mark, Order, Sought, add, element, word};
+use crate::jit::graph::{Address, Flow, Inst, Mark, Order, Sought, add, element, word};
 use crate::jit::helpers::Helper;
 use crate::jit::workspace;
 use crate::routine::Exit;
@@ -76,11 +76,36 @@ impl Flattener<'_> {
         }
     }
 
+    /// A `Counter` is in line, but for an index that is out of range, which the helper counts.
     fn intrinsic(&mut self, into: FieldId, intrinsic: Intrinsic, arguments: &[Expr]) {
+        let joined = self.value(&Expr::concat(arguments.iter().cloned()));
+        let (Intrinsic::AddToCell(register) | Intrinsic::SetCell(register) | Intrinsic::GetCell(register)) = intrinsic
+        else {
+            return self.call_intrinsic(into, intrinsic, joined);
+        };
+        let (layout, after) = (self.state.registers[register].layout(), self.node());
+        let index = self.hold(joined.clone().slice(joined.width - 32, 32).resize(64, false));
+        self.leave_unless(index.clone().compare(CompareOp::Lt, word(layout.cells)), |this| {
+            this.call_intrinsic(into, intrinsic, joined.clone());
+            this.end(Flow::Goto(after));
+        });
+        let address = element(word(layout.address), index, layout.cell_bytes);
+        match intrinsic {
+            Intrinsic::GetCell(_) => self.push(Inst::Atomic { into, address, add: None }),
+            Intrinsic::SetCell(_) => self.store(Address::new(address, 0), joined.slice(0, 64)),
+            _ => {
+                let into = self.graph.widths.push(64);
+                self.push(Inst::Atomic { into, address, add: Some(joined.slice(0, 64)) });
+            }
+        }
+        self.end(Flow::Goto(after));
+        self.current = after;
+    }
+
+    fn call_intrinsic(&mut self, into: FieldId, intrinsic: Intrinsic, joined: Expr) {
         let call = self.state.rtc.call(intrinsic);
         let [argument_bytes, result_bytes] = [call.widths.0, call.widths.1].map(|width| 8 * words_for(width));
-        let (joined, words) =
-            (self.value(&Expr::concat(arguments.iter().cloned())), self.scratch(argument_bytes + result_bytes));
+        let words = self.scratch(argument_bytes + result_bytes);
         if argument_bytes > 0 {
             self.store_words(words.clone(), joined);
         }

@@ -73,6 +73,10 @@ impl State {
         let writer = self.tables[table].write_in_batch();
         let Some(row) = writer.rows_after(after).next().filter(|&row| row <= last) else { return };
         self.write_row_and_call(table, &writer, row, results);
+        let layout = &self.tables[table].layout;
+        if layout.is_exact() {
+            return results.words(layout.width, &writer.packed_key(row).unwrap_or_default().0);
+        }
         let Some((patterns, priority)) = writer.key(row) else { return };
         for (key, pattern) in self.program.tables[table].keys.iter().zip(patterns) {
             for part in value_and_extent(key, pattern) {

@@ -1,10 +1,10 @@
 //! `Lock`: spin locks for which no thread waits without end.
 
 use super::faults::{Fault, Faults};
-use crate::sync::{OutOfMemory, Zeroed};
+use crate::sync::atomic::AtomicU8;
+use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::sync::{OutOfMemory, Zeroed, spin, yield_now};
 use p4switch_ir::{Arena, LockId, Program};
-use std::sync::atomic::AtomicU8;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::{Duration, Instant};
 
 /// How long a thread waits for locks in one batch, all told. It is real time, since a deadlock stops a test's clock.
@@ -39,7 +39,7 @@ impl Locks {
 
     pub fn acquire(&self, lock: LockId, index: usize, waits: bool, holder: &mut Holder) -> Result<bool, Fault> {
         let cell = self.0[lock].get(index).ok_or(Fault::IndexOutOfRange)?;
-        let take = || cell.load(Relaxed) == 0 && cell.swap(1, Acquire) == 0;
+        let take = || cell.load(Relaxed) == 0 && cell.compare_exchange(0, 1, Acquire, Relaxed).is_ok();
         if !take() {
             if holder.position(lock, index).is_some() {
                 return Err(Fault::LockMisused);
@@ -70,12 +70,12 @@ impl Locks {
 }
 
 fn wait_until(take: impl Fn() -> bool, waited: &mut Duration) -> Result<(), Fault> {
-    if (0..SPINS).inspect(|_| std::hint::spin_loop()).any(|_| take()) {
+    if spin(SPINS, &take) {
         return Ok(());
     }
     let (before, start) = (*waited, Instant::now());
     while *waited < PATIENCE {
-        std::thread::yield_now();
+        yield_now();
         *waited = before + start.elapsed();
         if take() {
             return Ok(());
