@@ -23,8 +23,13 @@ pub fn report() {
     new_flows(std::env::var("P4SWITCH_FLOWS").map_or(scaled(5_000_000), |flows| flows.parse().unwrap()));
     let trace = skewed_trace();
     report_traffic(&trace);
-    for (name, define) in [("a lock", "LOCK"), ("no lock", "NO_LOCK")] {
-        println!("rtc/space-saving, {name}: finds {} of the largest {TOP} flows", recall(&trace, define));
+    for slots in [2 * TOP, 4 * TOP, 8 * TOP].into_iter().take(if cfg!(debug_assertions) { 1 } else { 3 }) {
+        let [locked, unlocked] = ["LOCK", "NO_LOCK"].map(|define| recall(&trace, space_saving(&trace, slots, define)));
+        let plain = recall(&trace, plain_space_saving(&trace, slots));
+        println!(
+            "rtc/space-saving, {slots} slots: finds {locked} of the largest {TOP} flows with a lock, and {unlocked} \
+             without; one thread of Rust finds {plain}"
+        );
     }
 }
 
@@ -68,16 +73,29 @@ fn report_traffic(trace: &[usize]) {
     println!("rtc/monitor: {ours} reports against {theirs} with eviction, {saved:.0}% fewer, for {counted} packets");
 }
 
-/// With two workers, and twice as many slots as flows to find.
-fn recall(trace: &[usize], define: &str) -> usize {
-    let pipeline =
-        compile(&switch(2), "examples/rtc/space-saving/program.p4", &[&format!("SLOTS {}", 2 * TOP), define]);
+/// Each slot's count and flow, after a run on two workers.
+fn space_saving(trace: &[usize], slots: usize, define: &str) -> Vec<(u64, u64)> {
+    let pipeline = compile(&switch(2), "examples/rtc/space-saving/program.p4", &[&format!("SLOTS {slots}"), define]);
     run(&pipeline, 2, trace.iter().copied());
+    let owners = cells(pipeline.state(), "addresses").map(|addresses| addresses >> 32);
+    cells(pipeline.state(), "counts").zip(owners).collect()
+}
+
+/// What the algorithm itself makes of the trace.
+fn plain_space_saving(trace: &[usize], slots: usize) -> Vec<(u64, u64)> {
+    let mut slots = vec![(0, u64::MAX); slots];
+    for flow in trace.iter().map(|&flow| flow as u64) {
+        let own = slots.iter().position(|slot| slot.1 == flow);
+        let chosen = own.or_else(|| (0..slots.len()).min_by_key(|&slot| slots[slot].0)).unwrap();
+        slots[chosen] = (slots[chosen].0 + 1, flow);
+    }
+    slots
+}
+
+fn recall(trace: &[usize], slots: Vec<(u64, u64)>) -> usize {
     let mut exact = vec![0; TRACE_FLOWS];
     trace.iter().for_each(|&flow| exact[flow] += 1);
-    let owners = cells(pipeline.state(), "addresses").map(|addresses| addresses >> 32);
-    let found = largest(cells(pipeline.state(), "counts").zip(owners));
-    found.intersection(&largest(exact.into_iter().zip(0..))).count()
+    largest(slots.into_iter()).intersection(&largest(exact.into_iter().zip(0..))).count()
 }
 
 fn largest(counts_and_flows: impl Iterator<Item = (u64, u64)>) -> HashSet<u64> {
