@@ -31,7 +31,7 @@ impl Cache {
     /// The record that `search` gives for the key, or gave since the last change. Only `worker` itself may call this.
     #[inline]
     pub fn lookup(&self, worker: usize, key: &[u64], search: impl FnOnce() -> u32) -> u32 {
-        let position = (hash(key.iter().copied()) >> 32) as usize * self.count >> 32;
+        let position = ((hash(key.iter().copied()) >> 32) as usize * self.count) >> 32;
         let [seen, record, words @ ..] = &self.slots[worker][position * self.stride..][..self.stride] else {
             return search();
         };

@@ -76,8 +76,8 @@ fn main() -> std::process::ExitCode {
         trial("a lock excludes other holders".into(), a_lock_excludes_other_holders),
     ];
     for kind in KINDS {
-        let checks: [(&str, fn(Kind)); 3] = [
-            ("an entry that changes is whole, and never stale", an_entry_that_changes_is_whole),
+        let checks = [
+            ("an entry that changes is whole, and never stale", an_entry_that_changes_is_whole as fn(Kind)),
             ("a key never gets its successor's action", a_key_never_gets_its_successors_action),
             ("an entry stays while the index grows", an_entry_stays_while_the_index_grows),
         ];
