@@ -22,6 +22,8 @@ pub struct Device {
     switch: Switch,
     pub(crate) options: DeviceOptions,
     programs: Mutex<Programs>,
+    /// The P4Runtime devices that there are now, the switch's own first. It is taken last, and never held for long.
+    pub(crate) ids: Mutex<Vec<u64>>,
     /// Rung when another program takes over.
     pub(crate) swapped: (Sender<()>, Receiver<()>),
     /// Packets for the controller that none took.
@@ -67,7 +69,8 @@ impl Device {
     /// From here on, programs and ports must be given to the switch only through the device.
     pub fn new(switch: Switch, options: DeviceOptions) -> Self {
         let (programs, unclaimed, stories) = Default::default();
-        Self { switch, options, programs, swapped: crossbeam_channel::bounded(1), unclaimed, stories }
+        let ids = Mutex::new(vec![options.id]);
+        Self { switch, options, programs, ids, swapped: crossbeam_channel::bounded(1), unclaimed, stories }
     }
 
     pub fn switch(&self) -> &Switch {
@@ -139,6 +142,25 @@ impl Device {
         self.programs.lock()
     }
 
+    /// The program that a P4Runtime device reads and writes, and the position of the device's face in it.
+    pub(crate) fn target_of<'a>(&self, programs: &'a mut Programs, id: u64) -> Result<(&'a mut Loaded, usize)> {
+        self.with_face(programs.target()?, id)
+    }
+
+    /// As [`target_of`](Self::target_of), for the program that has the device's packets.
+    pub(crate) fn running_of<'a>(&self, programs: &'a mut Programs, id: u64) -> Result<(&'a mut Loaded, usize)> {
+        self.with_face(programs.running()?, id)
+    }
+
+    fn with_face<'a>(&self, loaded: &'a mut Loaded, id: u64) -> Result<(&'a mut Loaded, usize)> {
+        let face = loaded.faces.iter().position(|face| self.id_at(face.offset) == id);
+        face.map(|face| (loaded, face)).ok_or_else(no_program)
+    }
+
+    pub(crate) fn id_at(&self, offset: u64) -> u64 {
+        self.options.id.wrapping_add(offset)
+    }
+
     pub(crate) fn programs_within(&self, patience: Duration) -> Option<MutexGuard<'_, Programs>> {
         self.programs.try_lock_for(patience)
     }
@@ -149,6 +171,7 @@ impl Device {
         let mut new = programs.saved.take().ok_or_else(|| error!(NotFound, "no program is saved"))?;
         let carried = programs.running.as_ref().filter(|_| carry).map(|old| new.carry(old));
         self.switch.install(new.pipeline.code.clone(), carried.as_ref());
+        *self.ids.lock() = new.faces.iter().map(|face| self.id_at(face.offset)).collect();
         programs.running = Some(new);
         // A ring that is not yet heard will do.
         let _ = self.swapped.0.try_send(());

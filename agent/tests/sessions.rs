@@ -8,10 +8,13 @@
 //! - `config` ACTION [MACRO], which sends the program's source with that macro defined;
 //! - `send` MESSAGE and `receive`, on the primary's stream;
 //! - `packet` HEX, which goes in and out of the CPU port, and shows the `result` that the program gave it;
-//! - `ctl` COMMAND and `complete` LINE.
+//! - `ctl` COMMAND and `complete` LINE;
+//! - `merged`, which loads the program with a view for the module that the macro `MODULE` makes of it;
+//! - `device` ID, which turns the steps after it to that device, as its primary.
 //!
 //! With `BLESS=1`, the files take the output that they get.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::net::TcpListener;
 use std::path::Path;
@@ -27,6 +30,8 @@ use p4runtime_proto::v1::*;
 use p4switch_agent::client::Client;
 use p4switch_agent::server::Server;
 use p4switch_agent::{Device, DeviceOptions};
+use p4switch_compiler::load;
+use p4switch_ir::{Program, View};
 use p4switch_runtime::{Options, Switch};
 use prost::Message;
 use prost_reflect::{DescriptorPool, DynamicMessage};
@@ -37,7 +42,6 @@ use tonic::transport::Channel;
 use tonic::{Code, Status, Streaming};
 
 const PROGRAM: &str = include_str!("sessions/program.p4");
-const PRIMARY: &str = "election_id { low: 1 }";
 
 fn main() -> ExitCode {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/sessions");
@@ -75,7 +79,9 @@ struct Session {
     runtime: Runtime,
     stub: P4RuntimeClient<Channel>,
     ctl: Client,
-    stream: (mpsc::Sender<StreamMessageRequest>, Streaming<StreamMessageResponse>),
+    device: u64,
+    /// By device.
+    streams: BTreeMap<u64, (mpsc::Sender<StreamMessageRequest>, Streaming<StreamMessageResponse>)>,
     descriptors: DescriptorPool,
     /// `$alias` and its id, the longest first.
     ids: Vec<(String, String)>,
@@ -92,15 +98,33 @@ impl Session {
         server.serve(listener, None).unwrap();
 
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
-        let mut stub = runtime.block_on(P4RuntimeClient::connect(format!("http://{address}"))).unwrap();
-        let (requests, outbox) = mpsc::channel(16);
-        let responses = runtime.block_on(stub.stream_channel(ReceiverStream::new(outbox))).unwrap().into_inner();
+        let stub = runtime.block_on(P4RuntimeClient::connect(format!("http://{address}"))).unwrap();
         let (ctl, descriptors) =
             (Client::connect(&address, None).unwrap(), DescriptorPool::decode(p4runtime_proto::DESCRIPTORS).unwrap());
-        let mut session =
-            Self { runtime, stub, ctl, stream: (requests, responses), descriptors, ids: Vec::new(), _server: server };
-        session.step(&format!("send arbitration {{ {PRIMARY} }}")).and_then(|_| session.step("receive")).unwrap();
+        let mut session = Self {
+            runtime,
+            stub,
+            ctl,
+            device: 0,
+            streams: BTreeMap::new(),
+            descriptors,
+            ids: Vec::new(),
+            _server: server,
+        };
+        session.open_stream().unwrap();
         session
+    }
+
+    fn open_stream(&mut self) -> Result<(), Status> {
+        let (requests, outbox) = mpsc::channel(16);
+        let responses = self.runtime.block_on(self.stub.stream_channel(ReceiverStream::new(outbox)))?.into_inner();
+        self.streams.insert(self.device, (requests, responses));
+        self.step(&format!("send arbitration {{ {} }}", self.primary()))?;
+        self.receive().map(drop)
+    }
+
+    fn primary(&self) -> String {
+        format!("device_id: {} election_id {{ low: 1 }}", self.device)
     }
 
     fn step(&mut self, step: &str) -> Result<String, Status> {
@@ -111,11 +135,12 @@ impl Session {
                 return self.step(&format!("write updates {{ type: {} entity {{ {rest} }} }}", verb.to_uppercase()));
             }
             "write" => {
-                let request: WriteRequest = self.parse("WriteRequest", &format!("{PRIMARY} {rest}"));
+                let request: WriteRequest = self.parse("WriteRequest", &format!("{} {rest}", self.primary()));
                 self.runtime.block_on(stub.write(request))?;
             }
             "read" => {
-                let request: ReadRequest = self.parse("ReadRequest", &format!("entities {{ {rest} }}"));
+                let request: ReadRequest =
+                    self.parse("ReadRequest", &format!("device_id: {} entities {{ {rest} }}", self.device));
                 let (mut responses, mut output) =
                     (self.runtime.block_on(stub.read(request))?.into_inner(), String::new());
                 while let Some(response) = self.runtime.block_on(responses.message())? {
@@ -124,7 +149,7 @@ impl Session {
                 return Ok(output);
             }
             "config" => self.configure(rest)?,
-            "send" => self.stream.0.try_send(self.parse("StreamMessageRequest", rest)).unwrap(),
+            "send" => self.streams[&self.device].0.try_send(self.parse("StreamMessageRequest", rest)).unwrap(),
             "receive" => return self.receive().map(|response| self.show("StreamMessageResponse", &response)),
             "packet" => {
                 let digits = rest.replace(' ', "");
@@ -143,6 +168,14 @@ impl Session {
                     .unwrap();
                 return Ok(output);
             }
+            "merged" => drop(self.ctl.reload(&merged()).unwrap()),
+            "device" => {
+                self.device = rest.parse().unwrap();
+                if !self.streams.contains_key(&self.device) {
+                    self.open_stream()?;
+                }
+                self.learn_ids()?;
+            }
             "complete" => return Ok(self.ctl.complete(rest.trim_matches('"')).unwrap().join(" ")),
             _ => panic!("there is no step `{verb}`"),
         }
@@ -152,15 +185,17 @@ impl Session {
     fn configure(&mut self, words: &str) -> Result<(), Status> {
         let (action, define) = words.split_once(' ').unwrap_or((words, "NOTHING"));
         let mut request: SetForwardingPipelineConfigRequest =
-            self.parse("SetForwardingPipelineConfigRequest", &format!("{PRIMARY} action: {action}"));
+            self.parse("SetForwardingPipelineConfigRequest", &format!("{} action: {action}", self.primary()));
         let p4_device_config = format!("#define {define}\n{PROGRAM}").into_bytes();
         request.config =
             (action != "COMMIT").then(|| ForwardingPipelineConfig { p4_device_config, ..Default::default() });
         self.runtime.block_on(self.stub.set_forwarding_pipeline_config(request))?;
+        self.learn_ids()
+    }
 
-        let response = self
-            .runtime
-            .block_on(self.stub.get_forwarding_pipeline_config(GetForwardingPipelineConfigRequest::default()))?;
+    fn learn_ids(&mut self) -> Result<(), Status> {
+        let request = GetForwardingPipelineConfigRequest { device_id: self.device, ..Default::default() };
+        let response = self.runtime.block_on(self.stub.get_forwarding_pipeline_config(request))?;
         let info = response.into_inner().config.unwrap().p4info.unwrap();
         macro_rules! preambles {
             ($($list:ident),*) => { std::iter::empty()$(.chain(info.$list.iter().flat_map(|it| &it.preamble)))* };
@@ -173,7 +208,8 @@ impl Session {
 
     /// Without the time stamp. The wait only turns a hang into a failure.
     fn receive(&mut self) -> Result<StreamMessageResponse, Status> {
-        let waiting = async { tokio::time::timeout(Duration::from_secs(30), self.stream.1.message()).await };
+        let stream = &mut self.streams.get_mut(&self.device).unwrap().1;
+        let waiting = async { tokio::time::timeout(Duration::from_secs(30), stream.message()).await };
         let mut response = self.runtime.block_on(waiting).expect("no message came")?.expect("the stream ended");
         if let Some(
             Update::Digest(DigestList { timestamp, .. })
@@ -199,6 +235,21 @@ impl Session {
         let text = DynamicMessage::decode(descriptor, &message.encode_to_vec()[..]).unwrap().to_text_format();
         self.ids.iter().fold(text, |text, (alias, id)| text.replace(id, alias))
     }
+}
+
+fn compile(define: &str) -> Program {
+    let source = format!("#define {define}\n{PROGRAM}");
+    load::from_bytes("program.p4".as_ref(), source.as_bytes(), &Default::default()).unwrap().program
+}
+
+fn merged() -> Program {
+    let view = View {
+        name: "module".into(),
+        module: compile("MODULE"),
+        renamed: [("I.own_rules".into(), "I.rules".into()), ("I.own_cells".into(), "I.cells".into())].into(),
+        keys: [("I.own_rules".into(), vec![vec![0, 1]])].into(),
+    };
+    Program { views: vec![view], ..compile("SPLIT_KEY") }
 }
 
 /// The outcome of each part of a batch, or else of the whole call.

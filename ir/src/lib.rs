@@ -19,6 +19,7 @@ mod rtc;
 mod schema;
 mod table;
 mod verify;
+mod view;
 
 pub use analysis::{Access, Walk};
 pub use arch::Architecture;
@@ -35,3 +36,4 @@ pub use rtc::*;
 pub use schema::*;
 pub use table::*;
 pub use verify::VerifyError;
+pub use view::View;

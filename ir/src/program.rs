@@ -35,6 +35,9 @@ pub struct Program {
     pub unsupported: Vec<Unsupported>,
     pub sources: Vec<SourceFile>,
     pub schema: Schema,
+    /// One for each module that the program was merged from.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub views: Vec<View>,
 }
 
 /// A scalar that each packet has its own copy of. It starts as 0.

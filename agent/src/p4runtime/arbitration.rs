@@ -1,4 +1,4 @@
-//! Which controllers are connected, and which of them is the primary of each role.
+//! Which controllers are connected, and which of them is the primary of each role of each device.
 
 use std::collections::BTreeMap;
 
@@ -44,10 +44,10 @@ impl Client {
 }
 
 pub(super) struct Arbiter {
-    device_id: u64,
+    devices: Vec<u64>,
     /// A role is forgotten with its last client, its highest election id too. The specification would keep that, but
     /// BMv2 does not, and people run one controller after another with unrelated ids.
-    roles: BTreeMap<String, Role>,
+    roles: BTreeMap<(u64, String), Role>,
 }
 
 #[derive(Default)]
@@ -65,7 +65,18 @@ struct Member {
 
 impl Arbiter {
     pub fn new(device_id: u64) -> Self {
-        Self { device_id, roles: BTreeMap::new() }
+        Self { devices: vec![device_id], roles: BTreeMap::new() }
+    }
+
+    /// Ends the streams of the devices that are no longer among these.
+    pub fn set_devices(&mut self, devices: &[u64]) {
+        if self.devices != devices {
+            for ((device, _), role) in self.roles.extract_if(.., |(device, _), _| !devices.contains(device)) {
+                let gone = Status::not_found(format!("device {device} is gone"));
+                role.members.iter().for_each(|member| member.client.dismiss(gone.clone()));
+            }
+            self.devices = devices.into();
+        }
     }
 
     /// Admits a client or changes its election id, and tells those whom it concerns. An error ends the stream.
@@ -73,17 +84,18 @@ impl Arbiter {
         let name = role_in(&request);
         match self.role_of(client) {
             None => self.check_device(request.device_id)?,
-            Some(_) if request.device_id != self.device_id => {
+            Some(((device, _), _)) if request.device_id != *device => {
                 fail!(FailedPrecondition, "a stream cannot change its device")
             }
-            Some((known, _)) if *known != name => fail!(FailedPrecondition, "a stream cannot change its role"),
+            Some(((_, known), _)) if *known != name => fail!(FailedPrecondition, "a stream cannot change its role"),
             Some(_) => {}
         }
         if self.is_taken(client, &request) {
             // Clients look for these very words.
             fail!(InvalidArgument, "Election id already exists");
         }
-        let (election_id, role) = (request.election_id.map(number), self.roles.entry(name).or_default());
+        let (election_id, role) =
+            (request.election_id.map(number), self.roles.entry((request.device_id, name)).or_default());
         let was_primary = role.primary().is_some_and(|primary| primary.is(client));
         role.members.retain(|member| !member.client.is(client));
         role.members.push(Member { client: client.clone(), election_id });
@@ -93,28 +105,31 @@ impl Arbiter {
         } else if role.description.is_none() {
             role.description = request.role.map(|role| v1::Role { config: None, ..role });
         }
-        role.notify(self.device_id, |member| is_primary || was_primary || member.is(client));
+        role.notify(request.device_id, |member| is_primary || was_primary || member.is(client));
         Ok(())
     }
 
     /// Whether another client of the same role has the election id.
     pub fn is_taken(&self, client: &Client, request: &MasterArbitrationUpdate) -> bool {
-        let Some((role, id)) = self.roles.get(&role_in(request)).zip(request.election_id) else { return false };
+        let Some((role, id)) = self.roles.get(&(request.device_id, role_in(request))).zip(request.election_id) else {
+            return false;
+        };
         role.members.iter().any(|other| other.election_id == Some(number(id)) && !other.client.is(client))
     }
 
     pub fn leave(&mut self, client: &Client) {
-        self.roles.retain(|_, role| {
+        self.roles.retain(|&(device, _), role| {
             let was_primary = role.primary().is_some_and(|primary| primary.is(client));
             role.members.retain(|member| !member.client.is(client));
-            role.notify(self.device_id, |_| was_primary);
+            role.notify(device, |_| was_primary);
             !role.members.is_empty()
         });
     }
 
     pub fn check_device(&self, device_id: u64) -> Result<()> {
-        if device_id != self.device_id {
-            fail!(NotFound, "there is no device {device_id}; this switch is device {}", self.device_id);
+        if !self.devices.contains(&device_id) {
+            let known = Vec::from_iter(self.devices.iter().map(u64::to_string)).join(" and ");
+            fail!(NotFound, "there is no device {device_id}; this switch is device {known}");
         }
         Ok(())
     }
@@ -122,7 +137,7 @@ impl Arbiter {
     /// Lets through a request that only the primary of `role` may make.
     pub fn authorize(&self, device_id: u64, role: &str, election_id: Option<Uint128>) -> Result<()> {
         self.check_device(device_id)?;
-        match self.roles.get(role) {
+        match self.roles.get(&(device_id, role.into())) {
             None if !role.is_empty() => fail!(NotFound, "no stream is open for the role `{role}`"),
             Some(role) if role.primary().is_some() && role.highest == election_id.map(number) => Ok(()),
             Some(role) if role.primary().is_some() => fail!(PermissionDenied, "Not primary: another election id is"),
@@ -130,18 +145,20 @@ impl Arbiter {
         }
     }
 
-    /// Lets through a stream message that only a primary may send.
-    pub fn authorize_client(&self, client: &Client) -> Result<()> {
+    /// Lets through a stream message that only a primary may send, and returns its device.
+    pub fn authorize_client(&self, client: &Client) -> Result<u64> {
         let role = self.role_of(client).filter(|(_, role)| role.primary().is_some_and(|primary| primary.is(client)));
-        role.map(drop).ok_or_else(|| error!(PermissionDenied, "Not primary: only a primary may send this"))
+        role.map(|((device, _), _)| *device)
+            .ok_or_else(|| error!(PermissionDenied, "Not primary: only a primary may send this"))
     }
 
-    /// Sends to the primary of every role. Returns false if none took it.
-    pub fn tell_primaries(&self, update: &Update) -> bool {
-        self.roles.values().filter_map(Role::primary).filter(|primary| primary.offer(update.clone())).count() > 0
+    /// Sends to the primary of every role of a device. Returns false if none took it.
+    pub fn tell_primaries(&self, device_id: u64, update: &Update) -> bool {
+        let roles = self.roles.iter().filter(|((device, _), _)| *device == device_id);
+        roles.filter_map(|(_, role)| role.primary()).filter(|primary| primary.offer(update.clone())).count() > 0
     }
 
-    fn role_of(&self, client: &Client) -> Option<(&String, &Role)> {
+    fn role_of(&self, client: &Client) -> Option<(&(u64, String), &Role)> {
         self.roles.iter().find(|(_, role)| role.members.iter().any(|member| member.client.is(client)))
     }
 }
@@ -241,7 +258,7 @@ mod tests {
         let mut arbiter = Arbiter::new(1);
         let ((stalled, mut inbox), (next, _to_next)) = (Client::new(), Client::new());
         bid(&mut arbiter, &stalled, "", id(1)).unwrap();
-        let taken = (0..5000).filter(|_| arbiter.tell_primaries(&Update::Packet(Default::default()))).count();
+        let taken = (0..5000).filter(|_| arbiter.tell_primaries(1, &Update::Packet(Default::default()))).count();
         assert_eq!(taken, BACKLOG - RESERVED - 1);
         bid(&mut arbiter, &next, "", id(2)).unwrap();
         let last = std::iter::from_fn(|| inbox.try_recv().ok()).last().unwrap().unwrap();

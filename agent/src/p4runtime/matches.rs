@@ -6,7 +6,7 @@ use p4switch_ir::{ActionCall, BinaryOp, Bits, MatchKind, Pattern};
 use p4switch_runtime::Member;
 
 use super::bytes::{self, Scalar};
-use super::schema::{Action, Table};
+use super::schema::{Action, Keys, Table};
 use crate::error::{Result, error, fail};
 use crate::values;
 
@@ -26,26 +26,35 @@ impl Table {
             pattern.map_err(|error| error.at(format_args!("match field `{}`", field.name)))
         });
         let patterns = patterns.collect::<Result<Vec<_>>>()?;
-        if !self.is_joined {
-            return Ok(patterns);
+        match &self.keys {
+            Keys::Same => Ok(patterns),
+            Keys::Joined => {
+                let joined = join(patterns.iter().zip(self.widths()));
+                Ok(vec![joined.ok_or(error!(Unimplemented, "BMv2 JSON allows no range here"))?])
+            }
+            Keys::Split { parts, widths } => {
+                let mut key = vec![Pattern::Any; widths.len()];
+                for (pattern, parts) in patterns.iter().zip(parts) {
+                    let cut = cut(pattern, parts.iter().map(|&part| widths[part]).collect());
+                    let cut =
+                        cut.ok_or(error!(Unimplemented, "a range cannot match a field that the merge has split"))?;
+                    parts.iter().zip(cut).for_each(|(&part, pattern)| key[part] = pattern);
+                }
+                Ok(key)
+            }
         }
-        let parts = patterns.iter().zip(&self.fields).map(|(pattern, (field, _))| values::masked(pattern, field.width));
-        let parts = parts.collect::<Option<Vec<_>>>().ok_or(error!(Unimplemented, "BMv2 JSON allows no range here"))?;
-        let (value, mask) = (values::join(parts.iter().map(|it| &it.0)), values::join(parts.iter().map(|it| &it.1)));
-        Ok(vec![Pattern::Masked { value, mask }])
     }
 
     pub fn encode_key(&self, key: &[Pattern]) -> Vec<FieldMatch> {
-        let widths = || self.fields.iter().map(|(field, _)| field.width);
-        let parts: Vec<_>;
-        let key = match key.first().filter(|_| self.is_joined).and_then(|it| values::masked(it, widths().sum())) {
-            None => key,
-            Some((value, mask)) => {
-                let halves = values::split(&value, widths()).zip(values::split(&mask, widths()));
-                parts = halves.map(|(value, mask)| Pattern::Masked { value, mask }).collect();
-                &parts
+        let regrouped = match &self.keys {
+            Keys::Same => None,
+            Keys::Joined => key.first().and_then(|whole| cut(whole, self.widths().collect())),
+            Keys::Split { parts, widths } => {
+                let field = |parts: &Vec<usize>| join(parts.iter().map(|&part| (&key[part], widths[part])));
+                Some(parts.iter().map(|parts| field(parts).unwrap_or(Pattern::Any)).collect())
             }
         };
+        let key = regrouped.as_deref().unwrap_or(key);
         key.iter()
             .zip(&self.fields)
             .filter_map(|(pattern, (field, kind))| encode_match(pattern, field, *kind))
@@ -72,6 +81,10 @@ impl Table {
         Some(self.actions.iter().find(|action| action.name == member.action)?.encode(&member.arguments))
     }
 
+    fn widths(&self) -> impl ExactSizeIterator<Item = u32> {
+        self.fields.iter().map(|(field, _)| field.width)
+    }
+
     fn decode_action(&self, given: &v1::Action) -> Result<(&Action, Vec<Bits>)> {
         let Some(action) = self.actions.iter().find(|action| action.id == given.action_id) else {
             fail!(InvalidArgument, "it has no action with id {}", given.action_id);
@@ -87,6 +100,26 @@ impl Action {
         let param = |(param, value): (&Scalar, _)| v1::action::Param { param_id: param.id, value: param.encode(value) };
         v1::Action { action_id: self.id, params: self.params.iter().zip(arguments).map(param).collect() }
     }
+}
+
+/// One pattern for several, each with its width. `None` if a range is one of several.
+fn join<'a>(mut parts: impl ExactSizeIterator<Item = (&'a Pattern, u32)>) -> Option<Pattern> {
+    if parts.len() == 1 {
+        return parts.next().map(|(only, _)| only.clone());
+    }
+    let parts = parts.map(|(pattern, width)| values::masked(pattern, width)).collect::<Option<Vec<_>>>()?;
+    let (value, mask) = (values::join(parts.iter().map(|it| &it.0)), values::join(parts.iter().map(|it| &it.1)));
+    Some(Pattern::Masked { value, mask })
+}
+
+/// The reverse of [`join`].
+fn cut(pattern: &Pattern, widths: Vec<u32>) -> Option<Vec<Pattern>> {
+    if widths.len() == 1 {
+        return Some(vec![pattern.clone()]);
+    }
+    let (value, mask) = values::masked(pattern, widths.iter().sum())?;
+    let halves = values::split(&value, widths.iter().copied()).zip(values::split(&mask, widths.iter().copied()));
+    Some(halves.map(|(value, mask)| Pattern::Masked { value, mask }).collect())
 }
 
 fn decode_match(given: &FieldMatch, field: &Scalar, kind: MatchKind) -> Result<Pattern> {

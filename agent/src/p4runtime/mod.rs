@@ -5,6 +5,7 @@ mod bytes;
 mod data;
 mod digests;
 mod entities;
+mod face;
 mod matches;
 mod notifier;
 mod packets;
@@ -14,7 +15,6 @@ mod status;
 mod stream;
 mod types;
 
-use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -25,52 +25,38 @@ use p4switch_ir::Program;
 use p4switch_runtime::{self as runtime, Carried};
 use prost::Message;
 
+use crate::Pipeline;
 use crate::error::{Result, error};
-use crate::{Pipeline, p4info};
-use digests::DigestQueue;
-use schema::Schema;
+pub(crate) use face::Face;
 pub(crate) use service::{Service, blocking};
 
 /// A program that is ready for packets, with the ids under which controllers know it.
 pub(crate) struct Loaded {
     pub pipeline: Pipeline,
-    /// As a client sent it. A program that came another way has only the P4Info that we make for it.
-    config: Arc<ForwardingPipelineConfig>,
-    schema: Arc<Schema>,
-    /// Those that are enabled, by id.
-    digests: BTreeMap<u32, DigestQueue>,
+    /// The program's own comes first.
+    pub faces: Vec<Face>,
 }
 
 impl Loaded {
     pub fn new(code: Arc<runtime::Pipeline>, config: Option<ForwardingPipelineConfig>) -> Result<Self> {
-        let mut config = config.unwrap_or_default();
-        let info = config.p4info.get_or_insert_with(|| p4info::generate(code.program()));
-        let schema = Schema::bind(info, code.program());
-        let schema =
-            schema.map_err(|cause| error!(InvalidArgument, "the P4Info does not describe the program: {cause}"))?;
-        Ok(Self {
-            pipeline: Pipeline::new(code),
-            config: config.into(),
-            schema: schema.into(),
-            digests: BTreeMap::new(),
-        })
+        let program = code.program();
+        let mut faces = vec![Face::new(program, 0, None, config.unwrap_or_default())?];
+        for view in 0..program.views.len() {
+            faces.push(Face::new(program, faces.len() as u64, Some(view), Default::default())?);
+        }
+        Ok(Self { pipeline: Pipeline::new(code), faces })
     }
 
     /// The same program and ids, on other state.
     pub fn renewed(&self, code: Arc<runtime::Pipeline>) -> Self {
-        let (config, schema) = (self.config.clone(), self.schema.clone());
-        Self { pipeline: Pipeline::new(code), config, schema, digests: BTreeMap::new() }
+        Self { pipeline: Pipeline::new(code), faces: self.faces.iter().map(Face::renewed).collect() }
     }
 
     /// Takes over the configuration of the program that ran before, wherever name and type agree.
     pub fn carry(&mut self, old: &Self) -> Carried {
-        for (id, (digest, _)) in self.schema.digests.iter().filter(|(_, (_, shape))| shape.is_ok()) {
-            let name = &self.pipeline.program().digests[*digest].label.name;
-            let namesake =
-                old.schema.digests.iter().find(|(_, (it, _))| old.pipeline.program().digests[*it].label.name == *name);
-            if let Some(queue) = namesake.and_then(|(id, _)| old.digests.get(&id)) {
-                self.digests.insert(id, DigestQueue::new(queue.config));
-                self.pipeline.state.enable_digest(*digest, true);
+        for face in &mut self.faces {
+            if let Some(before) = old.faces.iter().find(|before| before.offset == face.offset) {
+                face.carry_digests(&self.pipeline, before, old.pipeline.program());
             }
         }
         self.pipeline.carry(&old.pipeline)

@@ -1,11 +1,12 @@
 //! Ties a P4Info's ids to a program, by name. The P4Info may be ours or p4c's, and may list only part of the program.
+//! That of a module reaches the merged program through the module's view.
 
 use std::collections::BTreeMap;
 
 use p4runtime_proto::config::match_field::{Match, MatchType};
 use p4runtime_proto::config::{self, P4Info, P4NamedType, Preamble, meter_spec};
 use p4switch_ir::{
-    Arena, Cells, CounterId, DigestId, Id, Label, MatchKind, MeterId, ProfileId, Program, RegisterId, TableId,
+    Arena, Cells, CounterId, DigestId, Id, Label, MatchKind, MeterId, ProfileId, Program, RegisterId, TableId, View,
 };
 
 use super::bytes::Scalar;
@@ -27,15 +28,23 @@ pub(super) struct Schema {
 
 pub(super) struct Table {
     pub table: TableId,
-    /// In the order of the program's keys, unless `is_joined`.
     pub fields: Vec<(Scalar, MatchKind)>,
-    /// The program has one key for all the fields together, as BMv2 JSON has for a value set.
-    pub is_joined: bool,
+    pub keys: Keys,
     pub actions: Vec<Action>,
     pub counter: Option<CounterId>,
     pub meter: Option<Meter>,
     /// The id of its action profile.
     pub profile: Option<u32>,
+}
+
+/// How a table's match fields make the program's keys.
+pub(super) enum Keys {
+    /// A key for each, in order.
+    Same,
+    /// One key for all together, as BMv2 JSON has for a value set.
+    Joined,
+    /// For each, the positions of the keys that it is cut into; and the width of every key.
+    Split { parts: Vec<Vec<usize>>, widths: Vec<u32> },
 }
 
 pub(super) struct Action {
@@ -104,20 +113,27 @@ impl<T> ById<T> {
 }
 
 impl Schema {
-    pub fn bind(info: &P4Info, program: &Program) -> Result<Self> {
-        let binder =
-            Binder { info, program, actions: ById::bind("action", &info.actions, |it| &it.preamble, |it, _| Ok(it))? };
-        let (tables, profiles) = (by_name(&program.tables, |it| &it.label), by_name(&program.profiles, |it| &it.label));
-        let (counters, meters) = (by_name(&program.counters, |it| &it.label), by_name(&program.meters, |it| &it.label));
+    pub fn bind(info: &P4Info, program: &Program, view: Option<&View>) -> Result<Self> {
+        let actions = ById::bind("action", &info.actions, |it| &it.preamble, |it, _| Ok(it))?;
+        let binder = Binder { info, program, view, actions };
+        let (tables, profiles) =
+            (by_name(view, &program.tables, |it| &it.label), by_name(view, &program.profiles, |it| &it.label));
+        let (counters, meters) =
+            (by_name(view, &program.counters, |it| &it.label), by_name(view, &program.meters, |it| &it.label));
         let (registers, digests) =
-            (by_name(&program.registers, |it| &it.label), by_name(&program.digests, |it| &it.label));
+            (by_name(view, &program.registers, |it| &it.label), by_name(view, &program.digests, |it| &it.label));
         Ok(Self {
-            tables: ById::bind("table", &info.tables, |it| &it.preamble, |it, name| binder.table(it, tables(name)?))?,
+            tables: ById::bind(
+                "table",
+                &info.tables,
+                |it| &it.preamble,
+                |it, name| binder.table(it, name, tables(name)?),
+            )?,
             value_sets: ById::bind(
                 "value set",
                 &info.value_sets,
                 |it| &it.preamble,
-                |it, name| binder.keyed(&it.r#match, tables(name)?),
+                |it, name| binder.keyed(&it.r#match, name, tables(name)?),
             )?,
             profiles: ById::bind(
                 "action profile",
@@ -148,8 +164,9 @@ impl Schema {
                 |it, name| {
                     // p4c names a digest that has no struct type differently in its two files.
                     let position = info.digests.iter().position(|other| std::ptr::eq(other, it));
-                    let same_place =
-                        position.filter(|_| info.digests.len() == program.digests.len()).map(DigestId::new);
+                    let same_place = position
+                        .filter(|_| view.is_none() && info.digests.len() == program.digests.len())
+                        .map(DigestId::new);
                     let digest = digests(name).or_else(|error| same_place.ok_or(error))?;
                     Ok((digest, Shape::of_list(info, &it.type_spec, program.digests[digest].widths.len())))
                 },
@@ -163,11 +180,12 @@ impl Schema {
 struct Binder<'a> {
     info: &'a P4Info,
     program: &'a Program,
+    view: Option<&'a View>,
     actions: ById<&'a config::Action>,
 }
 
 impl Binder<'_> {
-    fn table(&self, listed: &config::Table, table: TableId) -> Result<Table> {
+    fn table(&self, listed: &config::Table, name: &str, table: TableId) -> Result<Table> {
         let program = self.program;
         let meter = program.meters.iter().find(|(_, meter)| meter.cells == Cells::Direct(table));
         let is_listed =
@@ -182,15 +200,22 @@ impl Binder<'_> {
                 .map(|(counter, _)| counter),
             meter: meter.map(|(meter, _)| Meter { meter, kind: spec.unwrap_or_default().r#type() }),
             profile: program.tables[table].profile.map(|_| listed.implementation_id),
-            ..self.keyed(&listed.match_fields, table)?
+            ..self.keyed(&listed.match_fields, name, table)?
         })
     }
 
-    fn keyed(&self, listed: &[config::MatchField], table: TableId) -> Result<Table> {
-        let keys = &self.program.tables[table].keys;
+    fn keyed(&self, listed: &[config::MatchField], name: &str, table: TableId) -> Result<Table> {
+        let merged = &self.program.tables[table];
+        let split = self.view.and_then(|view| {
+            let own = view.module.tables.values().find(|own| plain(&own.label.name) == plain(name))?;
+            let parts = view.keys.get(&own.label.name)?.clone();
+            Some((&own.keys, Keys::Split { parts, widths: merged.keys.iter().map(|key| key.value.width).collect() }))
+        });
+        let (keys, layout) = split.unwrap_or((&merged.keys, Keys::Same));
         let widths = listed.iter().map(|field| i64::from(field.bitwidth.max(0)));
-        let is_joined =
-            listed.len() > 1 && matches!(&keys[..], [key] if i64::from(key.value.width) == widths.sum::<i64>());
+        let is_joined = matches!(layout, Keys::Same)
+            && listed.len() > 1
+            && matches!(&keys[..], [key] if i64::from(key.value.width) == widths.sum::<i64>());
         if !is_joined && listed.len() != keys.len() {
             fail!(InvalidArgument, "it has {} match fields, and {} in the program", listed.len(), keys.len());
         }
@@ -203,14 +228,16 @@ impl Binder<'_> {
             Ok((self.scalar(field.id, &field.name, field.bitwidth, &field.type_name, width)?, match_kind(field)?))
         });
         let fields = fields.collect::<Result<_>>()?;
-        Ok(Table { table, fields, is_joined, actions: Vec::new(), counter: None, meter: None, profile: None })
+        let keys = if is_joined { Keys::Joined } else { layout };
+        Ok(Table { table, fields, keys, actions: Vec::new(), counter: None, meter: None, profile: None })
     }
 
     fn action(&self, table: TableId, id: u32) -> Result<Action> {
         let listed = self.actions.get(id)?;
         let name = listed.preamble.as_ref().map_or("", |preamble| &preamble.name);
+        let wanted = merged_name(self.view, name);
         let mut positions = 0..self.program.tables[table].actions.len();
-        let Some(position) = positions.find(|&at| plain(&self.program.action_of(table, at).label.name) == plain(name))
+        let Some(position) = positions.find(|&at| plain(&self.program.action_of(table, at).label.name) == wanted)
         else {
             fail!(InvalidArgument, "in the program it has no action `{name}`");
         };
@@ -230,7 +257,8 @@ impl Binder<'_> {
     fn packet_metadata(&self, role: &str) -> Result<Vec<Scalar>> {
         let mut headers = self.info.controller_packet_metadata.iter();
         let listed = headers.find(|header| header.preamble.as_ref().is_some_and(|preamble| preamble.name == role));
-        let declared = self.program.schema.controller_headers.iter().find(|header| header.role == role);
+        let own = self.view.map_or(self.program, |view| &view.module);
+        let declared = own.schema.controller_headers.iter().find(|header| header.role == role);
         let fields = listed.into_iter().flat_map(|header| &header.metadata).enumerate().map(|(at, it)| {
             let own = declared.and_then(|header| header.fields.get(at)).map(|&(_, width)| width);
             match own.or(it.bitwidth.try_into().ok()).filter(|&width| width <= MOST_METADATA_BITS) {
@@ -262,11 +290,17 @@ fn match_kind(field: &config::MatchField) -> Result<MatchKind> {
     })
 }
 
-fn by_name<I: Id, T>(arena: &Arena<I, T>, label: fn(&T) -> &Label) -> impl Fn(&str) -> Result<I> {
+fn by_name<I: Id, T>(view: Option<&View>, arena: &Arena<I, T>, label: fn(&T) -> &Label) -> impl Fn(&str) -> Result<I> {
     let ids: BTreeMap<_, _> = arena.iter().rev().map(|(id, item)| (plain(&label(item).name), id)).collect();
     move |name| {
-        ids.get(plain(name)).copied().ok_or_else(|| error!(InvalidArgument, "the program has none of that name"))
+        ids.get(merged_name(view, name))
+            .copied()
+            .ok_or_else(|| error!(InvalidArgument, "the program has none of that name"))
     }
+}
+
+fn merged_name<'a>(view: Option<&'a View>, name: &'a str) -> &'a str {
+    plain(view.map_or(name, |view| view.merged_name(plain(name))))
 }
 
 /// Without the dot that marks a name as absolute.

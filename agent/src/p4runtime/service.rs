@@ -8,7 +8,7 @@ use p4runtime_proto::v1::p4_runtime_server::P4Runtime;
 use p4runtime_proto::v1::set_forwarding_pipeline_config_request::Action;
 use p4runtime_proto::v1::write_request::Atomicity;
 use p4runtime_proto::v1::*;
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
@@ -16,7 +16,7 @@ use tonic::{Request, Response, Status, Streaming};
 use super::arbitration::{Arbiter, Client, role_name};
 use super::entities::Page;
 use super::schema::Schema;
-use super::{Loaded, notifier, read_device_config, status, stream};
+use super::{Face, Loaded, notifier, read_device_config, status, stream};
 use crate::Device;
 use crate::error::{Result, error, fail};
 
@@ -25,7 +25,7 @@ pub(crate) struct Service(Arc<Shared>);
 pub(super) struct Shared {
     pub device: Arc<Device>,
     /// Taken after the device's programs, when both are.
-    pub arbiter: Mutex<Arbiter>,
+    arbiter: Mutex<Arbiter>,
 }
 
 type Answer<T> = Result<Response<T>, Status>;
@@ -94,8 +94,15 @@ impl P4Runtime for Service {
 
     async fn read(&self, request: Request<ReadRequest>) -> Answer<Self::ReadStream> {
         let (shared, ReadRequest { device_id, entities, .. }) = (self.0.clone(), request.into_inner());
-        shared.arbiter.lock().check_device(device_id)?;
-        let reading = Reading { shared, requests: entities, outcomes: Vec::new(), page: Page::default(), schema: None };
+        shared.arbiter().check_device(device_id)?;
+        let reading = Reading {
+            shared,
+            device_id,
+            requests: entities,
+            outcomes: Vec::new(),
+            page: Page::default(),
+            schema: None,
+        };
         let (responses, inbox) = mpsc::channel(2);
         tokio::spawn(async move {
             if let Err(status) = reading.send_all(&responses).await {
@@ -107,30 +114,36 @@ impl P4Runtime for Service {
 }
 
 impl Shared {
+    pub fn arbiter(&self) -> MutexGuard<'_, Arbiter> {
+        let mut arbiter = self.arbiter.lock();
+        arbiter.set_devices(&self.device.ids.lock());
+        arbiter
+    }
+
     fn write(&self, request: &WriteRequest) -> Result<Vec<Result<()>>> {
         // With the lock held, so that a deposed primary's write cannot follow its successor's.
         let mut programs = self.device.programs();
-        self.arbiter.lock().authorize(
-            request.device_id,
-            &role_name(&request.role, request.role_id),
-            request.election_id,
-        )?;
+        self.arbiter().authorize(request.device_id, &role_name(&request.role, request.role_id), request.election_id)?;
         let atomicity =
             Atomicity::try_from(request.atomicity).map_err(|cause| error!(InvalidArgument, "atomicity: {cause}"))?;
-        Ok(programs.target()?.write_all(&request.updates, atomicity))
+        let (loaded, face) = self.device.target_of(&mut programs, request.device_id)?;
+        Ok(loaded.faced(face).write_all(&request.updates, atomicity))
     }
 
     fn set_config(&self, request: SetForwardingPipelineConfigRequest) -> Result<()> {
         let (action, role) = (request.action(), role_name(&request.role, request.role_id));
-        let authorize = || self.arbiter.lock().authorize(request.device_id, &role, request.election_id);
+        let authorize = || self.arbiter().authorize(request.device_id, &role, request.election_id);
         authorize()?;
+        let is_module = request.device_id != self.device.options.id;
         let loaded = match (action, request.config) {
             (Action::Unspecified, _) => fail!(InvalidArgument, "the request has no action"),
+            (Action::Commit, None) if is_module => return Ok(()),
             (Action::Commit, None) => None,
             (Action::Commit, Some(_)) => {
                 fail!(InvalidArgument, "COMMIT takes no config: it commits the one that was saved")
             }
             (_, None) => fail!(InvalidArgument, "the request has no config"),
+            (_, Some(config)) if is_module => return self.give_module_ids(request.device_id, config, action),
             (_, Some(config)) => Some(self.prepare(config)?),
         };
         if action == Action::Verify {
@@ -147,6 +160,18 @@ impl Shared {
         Ok(())
     }
 
+    /// A module's controller sends the module as if it ran alone. The merged program and its state stay.
+    fn give_module_ids(&self, device_id: u64, config: ForwardingPipelineConfig, action: Action) -> Result<()> {
+        let mut programs = self.device.programs();
+        let (loaded, position) = self.device.target_of(&mut programs, device_id)?;
+        let Face { offset, view, .. } = loaded.faces[position];
+        let face = Face::new(loaded.pipeline.program(), offset, view, config)?;
+        if action != Action::Verify {
+            loaded.faces[position] = face;
+        }
+        Ok(())
+    }
+
     /// A config with only a P4Info gives its ids to the program that runs, as when the switch was started with one.
     fn prepare(&self, config: ForwardingPipelineConfig) -> Result<Loaded> {
         let switch = self.device.switch();
@@ -159,16 +184,20 @@ impl Shared {
 
     fn get_config(&self, request: GetForwardingPipelineConfigRequest) -> Result<ForwardingPipelineConfig> {
         use ResponseType::*;
-        self.arbiter.lock().check_device(request.device_id)?;
+        self.arbiter().check_device(request.device_id)?;
         let kind = ResponseType::try_from(request.response_type)
             .map_err(|cause| error!(InvalidArgument, "response_type: {cause}"))?;
-        let (config, code) = self.device.programs().target().map(|it| (it.config.clone(), it.pipeline.code.clone()))?;
+        let (config, view, code) = self
+            .device
+            .target_of(&mut self.device.programs(), request.device_id)
+            .map(|(it, face)| (it.faces[face].config.clone(), it.faces[face].view, it.pipeline.code.clone()))?;
+        let program = view.map_or(&**code.program(), |view| &code.program().views[view].module);
         Ok(ForwardingPipelineConfig {
             cookie: config.cookie,
             p4info: matches!(kind, All | P4infoAndCookie).then(|| config.p4info.clone()).flatten(),
             p4_device_config: match kind {
                 CookieOnly | P4infoAndCookie => Vec::new(),
-                _ if config.p4_device_config.is_empty() => code.program().to_bin(),
+                _ if config.p4_device_config.is_empty() => program.to_bin(),
                 _ => config.p4_device_config.clone(),
             },
         })
@@ -178,6 +207,7 @@ impl Shared {
 /// A read in progress. It holds no lock and no thread while it waits for its client.
 struct Reading {
     shared: Arc<Shared>,
+    device_id: u64,
     requests: Vec<Entity>,
     /// For the requests that are done.
     outcomes: Vec<Result<()>>,
@@ -200,7 +230,8 @@ impl Reading {
 
     fn fill_page(&mut self) -> Result<()> {
         let mut programs = self.shared.device.programs();
-        let loaded = programs.target()?;
+        let (loaded, face) = self.shared.device.target_of(&mut programs, self.device_id)?;
+        let loaded = loaded.faced(face);
         if !Arc::ptr_eq(self.schema.get_or_insert_with(|| loaded.schema.clone()), &loaded.schema) {
             fail!(Aborted, "another program took over during the read");
         }

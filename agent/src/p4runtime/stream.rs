@@ -50,24 +50,27 @@ pub(super) async fn serve(shared: Arc<Shared>, client: Client, mut requests: Str
             client.offer(Response::Error(StreamError { canonical_code, message, details, ..StreamError::default() }));
         }
     }
-    shared.arbiter.lock().leave(&client);
+    shared.arbiter().leave(&client);
 }
 
 /// A client that closes a stream and opens the next at once may be heard in the other order, so an election id that is
 /// taken gets a moment to come free.
 async fn arbitrate(shared: &Shared, client: &Client, bid: MasterArbitrationUpdate) -> Result<()> {
     for _ in 0..PATIENCE / 4 {
-        if !shared.arbiter.lock().is_taken(client, &bid) {
+        if !shared.arbiter().is_taken(client, &bid) {
             break;
         }
         tokio::time::sleep(PAUSE).await;
     }
-    shared.arbiter.lock().arbitrate(client, bid)
+    shared.arbiter().arbitrate(client, bid)
 }
 
 async fn send_packet(shared: &Shared, client: &Client, packet: &PacketOut) -> Result<()> {
-    shared.arbiter.lock().authorize_client(client)?;
-    let schema = with_programs(shared, |programs| programs.running().map(|running| running.schema.clone())).await?;
+    let device_id = shared.arbiter().authorize_client(client)?;
+    let schema = |programs: &mut Programs| {
+        shared.device.running_of(programs, device_id).map(|(running, face)| running.faces[face].schema.clone())
+    };
+    let schema = with_programs(shared, schema).await?;
     let (frame, switch) = (schema.frame_of(packet)?, shared.device.switch());
     let port =
         switch.cpu_port().ok_or_else(|| error!(FailedPrecondition, "the switch has no CPU port; see --cpu-port"))?;
@@ -86,11 +89,12 @@ async fn send_packet(shared: &Shared, client: &Client, packet: &PacketOut) -> Re
 }
 
 async fn acknowledge(shared: &Shared, client: &Client, ack: DigestListAck) -> Result<()> {
-    shared.arbiter.lock().authorize_client(client)?;
+    let device_id = shared.arbiter().authorize_client(client)?;
     let acknowledge = |programs: &mut Programs| {
-        let running = programs.running()?;
-        running.schema.digests.get(ack.digest_id).map_err(|cause| error!(InvalidArgument, "{cause}"))?;
-        running.digests.get_mut(&ack.digest_id).into_iter().for_each(|queue| queue.acknowledge(ack.list_id));
+        let (running, face) = shared.device.running_of(programs, device_id)?;
+        let face = &mut running.faces[face];
+        face.schema.digests.get(ack.digest_id).map_err(|cause| error!(InvalidArgument, "{cause}"))?;
+        face.digests.get_mut(&ack.digest_id).into_iter().for_each(|queue| queue.acknowledge(ack.list_id));
         Ok(())
     };
     with_programs(shared, acknowledge).await

@@ -6,6 +6,10 @@
 #ifdef BROKEN
 syntax error
 #endif
+#ifdef MODULE
+#define rules own_rules
+#define cells own_cells
+#endif
 
 @controller_header("packet_out") header out_t { bit<9> base; bit<7> pad; }
 @controller_header("packet_in") header in_t { bit<8> result; bit<9> port; bit<7> pad; }
@@ -60,9 +64,17 @@ control I(inout headers_t hdr, inout meta_t meta, inout standard_metadata_t std)
     }
     table rules {
         key = {
+#if defined(SPLIT_KEY)
+            hdr.request.key[15:4]: ternary @name("high");
+            hdr.request.key[3:0]: ternary @name("low");
+            hdr.from_cpu.base: optional @name("base");
+#elif defined(MODULE)
+            hdr.request.key: ternary @name("key");
+#else
             hdr.request.key: ternary @name("key");
             hdr.request.key[7:0]: range @name("low");
             hdr.from_cpu.base: optional @name("base");
+#endif
         }
         actions = { give; }
     }

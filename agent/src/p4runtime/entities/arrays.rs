@@ -10,13 +10,13 @@ use p4switch_runtime::{CounterValue, MeterConfig};
 
 use super::Page;
 use crate::error::{Error, Result, error, fail};
-use crate::p4runtime::Loaded;
+use crate::p4runtime::face::Faced;
 use crate::p4runtime::schema::Meter;
 
 /// An array as errors name it, with its size.
 struct Array<'a>(&'static str, &'a Label, u64);
 
-impl Loaded {
+impl Faced<'_> {
     pub(super) fn write_counter(&self, given: &CounterEntry) -> Result<()> {
         let counter = *self.schema.counters.get(given.counter_id)?;
         let array = self.counter_array(counter);

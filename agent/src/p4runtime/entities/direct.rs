@@ -7,7 +7,7 @@ use p4switch_runtime::{CounterValue, MeterConfig, Row};
 use super::Page;
 use super::arrays::{decode_counts, no_color_counters};
 use crate::error::{Error, Result, error};
-use crate::p4runtime::Loaded;
+use crate::p4runtime::face::Faced;
 use crate::p4runtime::schema::Table;
 
 /// What a table entry says of its counter and meter, checked before the entry is written.
@@ -16,7 +16,7 @@ pub(super) struct Resources {
     rates: Option<MeterConfig>,
 }
 
-impl Loaded {
+impl Faced<'_> {
     pub(super) fn decode_resources(&self, table: &Table, given: &TableEntry) -> Result<Resources> {
         if given.meter_counter_data.is_some() {
             return Err(no_color_counters());

@@ -13,8 +13,8 @@ use p4runtime_proto::v1::update::Type;
 use p4runtime_proto::v1::write_request::Atomicity;
 use p4runtime_proto::v1::{self, DigestEntry, Update};
 
-use super::Loaded;
 use super::digests::DigestQueue;
+use super::face::Faced;
 use crate::error::{Result, error, fail};
 pub(super) use page::Page;
 
@@ -25,7 +25,7 @@ enum Change {
     Delete,
 }
 
-impl Loaded {
+impl Faced<'_> {
     /// Returns the outcome of each update.
     pub(super) fn write_all(&mut self, updates: &[Update], atomicity: Atomicity) -> Vec<Result<()>> {
         let state = self.pipeline.state.clone();
@@ -130,7 +130,7 @@ impl Loaded {
                 config.ok_or_else(|| error!(InvalidArgument, "{place}: expected a config with no negative value"))?;
             self.digests.entry(entry.digest_id).or_insert_with(|| DigestQueue::new(config)).config = config;
         }
-        self.pipeline.state.enable_digest(*digest, change != Change::Delete);
+        self.pipeline.state.enable_digest(*digest, change != Change::Delete || self.wanted_by_others.contains(digest));
         Ok(())
     }
 

@@ -12,11 +12,12 @@ use p4switch_runtime::GroupMember;
 
 use super::{Change, Page};
 use crate::error::{Error, Result, error, fail};
+use crate::p4runtime::bytes;
+use crate::p4runtime::face::Faced;
 use crate::p4runtime::schema::{Profile, Table};
-use crate::p4runtime::{Loaded, bytes};
 use crate::pipeline::{Note, Noted, WeightedAction};
 
-impl Loaded {
+impl Faced<'_> {
     pub(super) fn write_member(&mut self, change: Change, given: &ActionProfileMember) -> Result<()> {
         let (profile, state) = (self.schema.profiles.get(given.action_profile_id)?, &self.pipeline.state);
         let id = u64::from(given.member_id);

@@ -10,10 +10,11 @@ use p4switch_runtime::{CloneSession, Replica};
 
 use super::{Change, Page};
 use crate::error::{Result, error, fail};
-use crate::p4runtime::{Loaded, bytes};
+use crate::p4runtime::bytes;
+use crate::p4runtime::face::Faced;
 use crate::pipeline::{Note, Noted};
 
-impl Loaded {
+impl Faced<'_> {
     pub(super) fn write_replication(&mut self, change: Change, given: &PacketReplicationEngineEntry) -> Result<()> {
         match &given.r#type {
             Some(Type::MulticastGroupEntry(group)) => self.write_multicast_group(change, group),

@@ -9,7 +9,7 @@ use p4switch_runtime::{Entry, Row, Target};
 
 use super::{Change, Page};
 use crate::error::{Error, Result, error, fail};
-use crate::p4runtime::Loaded;
+use crate::p4runtime::face::Faced;
 use crate::p4runtime::schema::Table;
 use crate::pipeline::{EntryNote, is_one_shot};
 
@@ -19,7 +19,7 @@ const DEFAULT_ROW: Row = ir::Table::DEFAULT_ROW;
 const NO_TIMEOUTS: &str = "idle_timeout_ns must be set to 0 for tables which do not support idle timeout";
 const LAST_HIT_IN_WRITE: &str = "has_time_since_last_hit must not be set in WriteRequest";
 
-impl Loaded {
+impl Faced<'_> {
     pub(super) fn write_entry(&mut self, change: Change, given: &TableEntry) -> Result<()> {
         let schema = self.schema.clone();
         let table = schema.tables.get(given.table_id)?;

@@ -9,10 +9,10 @@ use p4switch_runtime::{Entry, Target};
 
 use super::Page;
 use crate::error::{Result, error, fail};
-use crate::p4runtime::Loaded;
+use crate::p4runtime::face::Faced;
 use crate::p4runtime::schema::Table;
 
-impl Loaded {
+impl Faced<'_> {
     pub(super) fn write_value_set(&mut self, given: &ValueSetEntry) -> Result<()> {
         let (schema, state) = (self.schema.clone(), self.pipeline.state.clone());
         let set = schema.value_sets.get(given.value_set_id)?;

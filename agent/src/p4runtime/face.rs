@@ -1,0 +1,81 @@
+//! A program as one P4Runtime device shows it. A merged program has a face for each module, besides its own.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use p4runtime_proto::v1::ForwardingPipelineConfig;
+use p4switch_ir::{DigestId, Program};
+
+use super::Loaded;
+use super::digests::DigestQueue;
+use super::schema::Schema;
+use crate::error::{Result, error};
+use crate::{Pipeline, p4info};
+
+pub(crate) struct Face {
+    /// Its device id, less the switch's own.
+    pub offset: u64,
+    /// A position in the program's views.
+    pub view: Option<usize>,
+    /// As a client sent it. A program that came another way has only the P4Info that we make for it.
+    pub(super) config: Arc<ForwardingPipelineConfig>,
+    pub(super) schema: Arc<Schema>,
+    /// Those that are enabled, by id.
+    pub(super) digests: BTreeMap<u32, DigestQueue>,
+}
+
+/// A program's state under the ids of one of its faces. Entities are read and written through this.
+pub(super) struct Faced<'a> {
+    pub pipeline: &'a mut Pipeline,
+    pub schema: Arc<Schema>,
+    pub digests: &'a mut BTreeMap<u32, DigestQueue>,
+    /// The digests that other faces have enabled.
+    pub wanted_by_others: Vec<DigestId>,
+}
+
+impl Face {
+    pub(super) fn new(
+        program: &Program,
+        offset: u64,
+        view: Option<usize>,
+        mut config: ForwardingPipelineConfig,
+    ) -> Result<Self> {
+        let seen = view.map(|position| &program.views[position]);
+        let info = config.p4info.get_or_insert_with(|| p4info::generate(seen.map_or(program, |view| &view.module)));
+        let what = seen.map_or("the program".into(), |view| format!("the module `{}`", view.name));
+        let schema = Schema::bind(info, program, seen)
+            .map_err(|cause| error!(InvalidArgument, "the P4Info does not describe {what}: {cause}"))?;
+        Ok(Self { offset, view, config: config.into(), schema: schema.into(), digests: BTreeMap::new() })
+    }
+
+    /// The same ids, with no digest enabled.
+    pub(super) fn renewed(&self) -> Self {
+        Self { config: self.config.clone(), schema: self.schema.clone(), digests: BTreeMap::new(), ..*self }
+    }
+
+    /// Enables the digests whose namesakes `old`, a face of the program `before`, has enabled.
+    pub(super) fn carry_digests(&mut self, pipeline: &Pipeline, old: &Self, before: &Program) {
+        for (id, (digest, _)) in self.schema.digests.iter().filter(|(_, (_, shape))| shape.is_ok()) {
+            let name = &pipeline.program().digests[*digest].label.name;
+            let namesake = old.schema.digests.iter().find(|(_, (it, _))| before.digests[*it].label.name == *name);
+            if let Some(queue) = namesake.and_then(|(id, _)| old.digests.get(&id)) {
+                self.digests.insert(id, DigestQueue::new(queue.config));
+                pipeline.state.enable_digest(*digest, true);
+            }
+        }
+    }
+
+    fn enabled_digests(&self) -> impl Iterator<Item = DigestId> {
+        self.digests.keys().filter_map(|&id| Some(self.schema.digests.get(id).ok()?.0))
+    }
+}
+
+impl Loaded {
+    /// `position` is one of [`faces`](Self::faces).
+    pub(super) fn faced(&mut self, position: usize) -> Faced<'_> {
+        let others = self.faces.iter().enumerate().filter(|&(other, _)| other != position);
+        let wanted_by_others = others.flat_map(|(_, face)| face.enabled_digests()).collect();
+        let Face { schema, digests, .. } = &mut self.faces[position];
+        Faced { pipeline: &mut self.pipeline, schema: schema.clone(), digests, wanted_by_others }
+    }
+}
