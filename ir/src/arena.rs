@@ -36,7 +36,7 @@ macro_rules! ids {
 ids! {
     FieldId "field", HeaderId "header", BlockId "block", NodeId "n", ActionId "action", TableId "table",
     ProfileId "profile", RegisterId "register", CounterId "counter", MeterId "meter", DigestId "digest",
-    CalculationId "calculation", QueueId "queue", LockId "lock",
+    CalculationId "calculation", QueueId "queue", LockId "lock", UnitId "unit",
 }
 
 /// A list indexed by one kind of id.

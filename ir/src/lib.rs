@@ -8,6 +8,7 @@ mod arena;
 mod bits;
 mod body;
 mod builder;
+pub mod dependencies;
 mod expr;
 mod externs;
 mod file;
