@@ -223,6 +223,20 @@ impl Pattern {
             Self::Range { low, high } => low <= key && key <= high,
         }
     }
+
+    /// The condition that `key` matches.
+    pub fn test(&self, key: Expr) -> Expr {
+        use crate::BinaryOp::{And, Sub};
+        match self.clone() {
+            Self::Any => true.into(),
+            Self::Exact(value) => key.equals(value.into()),
+            Self::Masked { value, mask } => key.and(mask.clone().into()).equals(value.binary(And, &mask).into()),
+            Self::Range { low, high } if low > high => false.into(),
+            Self::Range { low, high } => {
+                key.binary(Sub, low.clone().into()).compare(crate::CompareOp::Le, high.binary(Sub, &low).into())
+            }
+        }
+    }
 }
 
 /// The expressions of an [`Op`], by shared or by mutable reference.

@@ -20,6 +20,7 @@ mod rtc;
 mod schema;
 mod table;
 mod verify;
+mod versions;
 mod view;
 
 pub use analysis::{Access, Walk};
@@ -37,4 +38,5 @@ pub use rtc::*;
 pub use schema::*;
 pub use table::*;
 pub use verify::VerifyError;
+pub use versions::*;
 pub use view::View;

@@ -38,6 +38,9 @@ pub struct Program {
     /// One for each module that the program was merged from.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub views: Vec<View>,
+    /// The versions that the program was composed of.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub composition: Option<Box<Composition>>,
 }
 
 /// A scalar that each packet has its own copy of. It starts as 0.
@@ -209,6 +212,12 @@ impl Program {
     pub fn locate(&self, at: Position) -> Option<String> {
         let file = self.sources.get(at.file as usize).filter(|_| at.line > 0)?;
         Some(format!("{}:{}:{}", file.name, at.line, at.column))
+    }
+
+    /// `file:line`, without the file's folder.
+    pub fn locate_briefly(&self, at: Position) -> Option<String> {
+        let file = self.sources.get(at.file as usize).filter(|_| at.line > 0)?;
+        Some(format!("{}:{}", file.name.rsplit('/').next()?, at.line))
     }
 
     pub fn source_line(&self, at: Position) -> Option<&str> {

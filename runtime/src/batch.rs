@@ -128,6 +128,16 @@ impl Batch {
         self.used = self.buffer.as_ptr().align_offset(Self::CACHE_LINE);
     }
 
+    /// Does `work` as if the batch ended at this position.
+    #[inline]
+    pub(crate) fn up_to<R>(&mut self, end: usize, work: impl FnOnce(&mut Self) -> R) -> R {
+        let count = self.count;
+        self.count = end.min(count);
+        let result = work(self);
+        self.count = count;
+        result
+    }
+
     /// Of the frames as they were added.
     pub(crate) fn total_length(&self) -> u64 {
         self.total_length

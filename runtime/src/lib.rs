@@ -9,6 +9,7 @@ mod drops;
 mod in_memory;
 mod interpreter;
 mod jit;
+pub mod layout;
 mod log;
 mod pipeline;
 pub mod ports;
@@ -19,6 +20,7 @@ mod support;
 mod switch;
 mod sync;
 mod table;
+mod trial;
 mod worker;
 
 pub use background::TooBusy;
@@ -31,8 +33,9 @@ pub use pipeline::{Engine, Options, Pipeline};
 pub use queues::Queues;
 pub use state::{
     Carried, CloneSession, ControlError, ControlErrorKind, CounterValue, CrcParameters, DigestMessage, Entry, Fault,
-    GroupMember, Member, MeterConfig, Replica, State, Target,
+    Following, GroupMember, Member, MeterConfig, Replica, State, Target, Write,
 };
 pub use switch::{Observed, PortError, PortStatistics, Statistics, Switch};
 pub use sync::Paused;
 pub use table::Row;
+pub use trial::{Difference, DifferenceKind, FieldDifference, Findings, Outcome, Totals, Trial};

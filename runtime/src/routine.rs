@@ -2,6 +2,7 @@
 
 use crate::state::{BitWriter, Holder};
 use crate::sync::Reading;
+use crate::trial::Tape;
 use crate::{Batch, DropReason, State};
 use p4switch_ir::{Arena, BlockId, Expr, FieldId, Op, Program, words_for};
 use std::collections::BTreeSet;
@@ -95,6 +96,8 @@ pub(crate) struct Plan {
     pub emit_limit: usize,
     /// Whether a deparser could go over that limit.
     pub may_emit_too_much: bool,
+    /// Whether compiled code puts results on the context's tape.
+    pub is_taped: bool,
 }
 
 impl Plan {
@@ -119,6 +122,7 @@ impl Plan {
             saved,
             emit_limit: most.min(Batch::LONGEST_FRAME),
             may_emit_too_much: most > Batch::LONGEST_FRAME,
+            is_taped: false,
         }
     }
 
@@ -190,4 +194,7 @@ pub(crate) struct Context {
     pub locks: Holder,
     /// Of a background pipeline's loops, in this slice.
     pub iterations: u32,
+    pub tape: Tape,
+    /// For a replay: the run is known to reach the loop limit, so a few rounds will do.
+    pub is_endless: bool,
 }

@@ -2,9 +2,11 @@
 
 use crate::background::{Crew, Emission, Outlet, TooBusy};
 use crate::worker::{Address, Worker, mailbox};
-use crate::{Batch, Carried, Channel, ControlError, CounterValue, Drops, Options, Pipeline, Queues, Trace};
+use crate::{
+    Batch, Carried, Channel, ControlError, CounterValue, Drops, Findings, Options, Pipeline, Queues, Trace, Trial,
+};
 use crossbeam_channel::{Receiver, Sender};
-use p4switch_ir::{Bits, HeaderId, Program};
+use p4switch_ir::{Bits, HeaderId, Program, Steering, Version};
 use parking_lot::Mutex;
 use std::collections::BTreeMap;
 use std::io;
@@ -38,6 +40,7 @@ pub(crate) struct Shared {
     pub punted: Pipe<Vec<u8>>,
     /// By background pipelines.
     pub emitted: Pipe<Emission>,
+    pub findings: Findings,
 }
 
 #[derive(Clone, Default, Debug)]
@@ -74,7 +77,7 @@ pub enum PortError {
 }
 
 /// How many frames may wait on the way to the controller, and on the way from it.
-const CONTROLLER_BACKLOG: usize = 1024;
+pub(crate) const CONTROLLER_BACKLOG: usize = 1024;
 /// How many frames of background pipelines may wait for a worker.
 const EMITTED_BACKLOG: usize = 1024;
 
@@ -87,6 +90,7 @@ impl Switch {
             injected: crossbeam_channel::bounded(CONTROLLER_BACKLOG),
             punted: crossbeam_channel::bounded(CONTROLLER_BACKLOG),
             emitted: crossbeam_channel::bounded(EMITTED_BACKLOG),
+            findings: Findings::default(),
             options,
         });
         let (addresses, mailboxes): (Vec<_>, Vec<_>) =
@@ -138,6 +142,16 @@ impl Switch {
         Pipeline::new(program, &self.shared.options).map(Arc::new)
     }
 
+    /// Makes ready to run `tests` beside `production`, without disturbing what runs. See [`Pipeline::set_trial`].
+    pub fn prepare_trial(
+        &self,
+        production: &Pipeline,
+        tests: &[(Version, Arc<Pipeline>)],
+        steering: &Steering,
+    ) -> Result<Trial, ControlError> {
+        Trial::new(production, tests, steering, &self.shared.options)
+    }
+
     /// Lets `pipeline` take over between packets. With `carried`, from
     /// [`carry_configuration`](crate::State::carry_configuration), it gets the old one's registers and counters too.
     pub fn install(&self, pipeline: Arc<Pipeline>, carried: Option<&Carried>) {
@@ -180,6 +194,10 @@ impl Switch {
 
     pub fn options(&self) -> &Options {
         &self.shared.options
+    }
+
+    pub fn findings(&self) -> &Findings {
+        &self.shared.findings
     }
 
     pub fn queues(&self) -> &Queues {
@@ -271,6 +289,12 @@ impl Switch {
         let is_taken = frame.len() <= Batch::LONGEST_FRAME && self.shared.injected.0.try_send((port, frame)).is_ok();
         self.addresses[0].ring();
         is_taken
+    }
+
+    /// As [`inject`](Self::inject), for a test version. It returns once the frame has been run.
+    pub fn inject_into(&self, version: Version, port: u32, frame: Vec<u8>) {
+        let mut frame = Some(frame).filter(|frame| frame.len() <= Batch::LONGEST_FRAME);
+        self.ask(|_| frame.take(), move |worker, frame| worker.inject_into(version, port, &frame));
     }
 
     /// The frames that the program sends to the CPU port. Those that find this full are dropped and counted.

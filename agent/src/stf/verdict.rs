@@ -3,7 +3,8 @@
 use std::fmt::Write;
 use std::ops::Range;
 
-use p4switch_ir::{Bits, FieldId, HeaderId, Program};
+use p4switch_ir::{Bits, HeaderId, Program};
+use p4switch_runtime::layout;
 
 use super::syntax::Expectation;
 use crate::values::hex;
@@ -23,37 +24,13 @@ pub(super) struct Port {
 
 pub(super) struct Sent {
     bytes: Vec<u8>,
-    /// The headers that it starts with, each with its length in bits.
-    headers: Vec<(HeaderId, u32)>,
+    /// The headers of all packets that its input caused.
+    emitted: Vec<(HeaderId, Bits)>,
 }
 
 impl Sent {
-    /// `emitted` has the headers of all packets that one input caused. This one's are the longest run that it starts with.
     pub fn new(bytes: Vec<u8>, emitted: &[(HeaderId, Bits)]) -> Self {
-        let packet = Bits::from_be_bytes(&bytes);
-        let run = |first: usize| {
-            let mut left = packet.width();
-            let is_next = move |(header, bits): &(HeaderId, Bits)| {
-                left = left.checked_sub(bits.width())?;
-                Some((*header, bits.width(), left))
-            };
-            let placed = emitted[first..].iter().map_while(is_next).zip(&emitted[first..]);
-            let matching = placed.take_while(|((_, width, low), (_, bits))| packet.slice(*low, *width) == *bits);
-            matching.map(|((header, width, _), _)| (header, width)).collect::<Vec<_>>()
-        };
-        Self { headers: (0..emitted.len()).map(run).max_by_key(Vec::len).unwrap_or_default(), bytes }
-    }
-
-    /// Each with its length in bits.
-    fn fields(&self, program: &Program) -> impl Iterator<Item = (FieldId, u32)> {
-        self.headers.iter().flat_map(move |&(header, length)| {
-            let (declared, variable) = (&program.headers[header], length.saturating_sub(program.fixed_width(header)));
-            let is_varbit = |field| declared.varbit.is_some_and(|varbit| varbit.field == field);
-            declared
-                .fields
-                .iter()
-                .map(move |&field| (field, if is_varbit(field) { variable } else { program.fields[field].width }))
-        })
+        Self { bytes, emitted: emitted.into() }
     }
 }
 
@@ -84,14 +61,10 @@ fn differences(expected: &Expectation, sent: &Sent, program: &Program) -> Option
         let at_least = if expected.whole { "" } else { "at least " };
         let _ = write!(text, "\n  length: expected {at_least}{wanted} bytes, got {length}");
     }
-    let mut start = 0;
-    let fields = sent.fields(program).map(|(field, width)| {
-        start += width as usize;
-        (&program.fields[field].name, start - width as usize..start)
-    });
-    for (name, bits) in
-        fields.collect::<Vec<_>>().into_iter().filter(|(_, bits)| comparison.differs(bits.clone())).take(SHOWN)
-    {
+    let fields = layout::fields_of(program, &sent.bytes, &sent.emitted);
+    let start = fields.last().map_or(0, |(_, bits)| bits.end);
+    for (field, bits) in fields.into_iter().filter(|(_, bits)| comparison.differs(bits.clone())).take(SHOWN) {
+        let name = &program.fields[field].name;
         let [expected, got] = comparison.values(bits);
         let _ = write!(text, "\n  {name}: expected 0x{expected}, got 0x{got}");
     }

@@ -44,8 +44,15 @@ impl Architecture {
         }
     }
 
+    pub fn ingress_port(&self) -> FieldId {
+        match self {
+            Self::V1Model(v1) => v1.standard.ingress_port,
+            Self::Psa(psa) => psa.ingress_input.ingress_port,
+        }
+    }
+
     /// The fields that the driver reads and writes as numbers. Each is from 1 to 64 bits wide.
-    pub(crate) fn signals(&self) -> Vec<FieldId> {
+    pub fn signals(&self) -> Vec<FieldId> {
         match self {
             Self::V1Model(v1) => [v1.standard.all(), v1.requests.all()].concat(),
             Self::Psa(psa) => psa.signals(),

@@ -4,7 +4,7 @@ mod ops;
 mod trace;
 
 pub use trace::Trace;
-pub(crate) use trace::Tracer;
+pub(crate) use trace::{Retraced, Tracer};
 
 use crate::routine::{Context, Environment, Exit, Fate, LOOP_LIMIT, Plan, Source, Step};
 use crate::sync::Reading;
@@ -21,6 +21,9 @@ pub(crate) struct Interpreter {
     /// Held for a packet's whole run if the program has registers, which makes its accesses to them atomic.
     registers: Option<Mutex<()>>,
 }
+
+/// Of a loop that did not end.
+const ROUNDS_RETRACED: u64 = 64;
 
 type LoopHeads = Arena<NodeId, bool>;
 
@@ -78,13 +81,13 @@ impl Interpreter {
             plan,
             reading,
             cursor: context.cursor.min(slot.length as usize),
+            loops: if context.is_endless { LOOP_LIMIT - ROUNDS_RETRACED } else { 0 },
             context,
             tracer,
             fields: state.program.fields.map(|field| Bits::zero(field.width)),
             port: slot.port,
             packet: batch.bytes(slot).to_vec(),
             emitted: Vec::new(),
-            loops: 0,
         };
         let fate = plan.routines[routine].steps.iter().find_map(|step| run.step(step)).expect("the last step leaves");
         if !matches!(fate, Fate::Yielded(_)) {
@@ -215,7 +218,9 @@ impl Run<'_> {
                 }
                 End::Reject(error) => return Err(Stop::Reject(self.value(error))),
                 End::Fail(message) => {
-                    crate::log::failed_assertion(message);
+                    if !self.context.tape.is_replaying() {
+                        crate::log::failed_assertion(message);
+                    }
                     return Err(Stop::Drop(DropReason::Assertion));
                 }
             };
@@ -242,7 +247,9 @@ impl Run<'_> {
             self.fields[field] = Bits::new(32, head.row);
         }
         if head.hit {
-            if let Some(time) = self.state.last_hits[id].get(head.row as usize) {
+            if let Some(time) =
+                self.state.last_hits[id].get(head.row as usize).filter(|_| !self.context.tape.is_replaying())
+            {
                 time.store(self.context.now, Relaxed);
             }
             declared.on_hit.iter().try_for_each(|op| self.op(op))?;

@@ -5,10 +5,24 @@ use crate::DropReason;
 use crate::routine::Environment;
 use crate::state::BitWriter;
 use crate::table::Words;
+use crate::trial::Tape;
 use p4switch_ir::{Bits, CalculationId, CoreError, Expr, FieldId, HeaderId, Op, Piece, words_for};
 
 impl Run<'_> {
     pub(super) fn op(&mut self, op: &Op) -> Result<(), Stop> {
+        let is_effect = matches!(op, Op::RegisterWrite { .. } | Op::Count { .. } | Op::Digest { .. } | Op::Log { .. });
+        let Some(into) = op.result().filter(|_| Tape::holds(self.program, op)) else {
+            return if is_effect && self.context.tape.is_replaying() { Ok(()) } else { self.perform(op) };
+        };
+        match self.context.tape.replay(self.program.fields[into].width) {
+            Some(value) => self.fields[into] = value,
+            None => self.perform(op)?,
+        }
+        self.context.tape.record(self.fields[into].words());
+        Ok(())
+    }
+
+    fn perform(&mut self, op: &Op) -> Result<(), Stop> {
         let (program, state) = (self.program, self.state);
         match op {
             Op::Assign(field, value) => self.fields[*field] = self.value(value),

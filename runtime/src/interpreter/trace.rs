@@ -37,6 +37,47 @@ pub(crate) struct Tracer {
     is_wanted: Option<bool>,
     /// The headers that were emitted, if they are asked for in place of a story.
     pub emitted: Option<Vec<(HeaderId, Bits)>>,
+    /// While a packet is retraced.
+    retraced: Option<Retraced>,
+}
+
+/// What a replay found out.
+#[derive(Default)]
+pub(crate) struct Retraced {
+    pub story: String,
+    pub emitted: Vec<(HeaderId, Bits)>,
+    /// Each table's result, without keys or arguments. Only with a story.
+    pub lookups: Vec<(String, Position)>,
+    writes: Vec<FieldWrite>,
+}
+
+pub(crate) struct FieldWrite {
+    field: FieldId,
+    pub value: Bits,
+    pub at: Position,
+}
+
+impl Retraced {
+    pub fn last_write(&self, fields: impl IntoIterator<Item = FieldId>) -> Option<&FieldWrite> {
+        let fields = Vec::from_iter(fields);
+        self.writes.iter().rfind(|write| fields.contains(&write.field))
+    }
+
+    fn record(&mut self, event: &Event<'_>, program: &Program, fields: &Arena<FieldId, Bits>, tells: bool) {
+        let write = |at| move |field| FieldWrite { field, value: fields[field].clone(), at };
+        match *event {
+            Event::Done(Op::Extract { header, .. }, at) => {
+                self.writes.extend(program.headers[*header].storage().map(write(at)))
+            }
+            Event::Done(op, at) => self.writes.extend(op.result().map(write(at))),
+            Event::Lookup { table, hit, call, at } if tells && !program.tables[table].label.hidden => {
+                let action = call.map_or("no action", |call| &program.action_of(table, call.action).label.name);
+                let (table, result) = (&program.tables[table].label.name, if hit { "hit" } else { "miss" });
+                self.lookups.push((format!("table {table}: {result}, {action}"), at));
+            }
+            _ => {}
+        }
+    }
 }
 
 /// A packet that loops has its story cut here.
@@ -44,11 +85,19 @@ const LONGEST_STORY: usize = 1 << 18;
 
 impl Tracer {
     pub fn new(trace: Trace) -> Self {
-        Self { trace, story: String::new(), heading: None, port: 0, is_wanted: None, emitted: None }
+        Self { trace, story: String::new(), heading: None, port: 0, is_wanted: None, emitted: None, retraced: None }
     }
 
     pub fn of_headers() -> Self {
         Self { emitted: Some(Vec::new()), ..Self::new(Trace { filter: Vec::new(), sink: Arc::new(|_| {}) }) }
+    }
+
+    pub fn for_replay(tells: bool) -> Self {
+        Self { is_wanted: Some(tells), retraced: Some(Retraced::default()), ..Self::of_headers() }
+    }
+
+    pub fn into_retraced(self) -> Retraced {
+        Retraced { story: self.story, emitted: self.emitted.unwrap_or_default(), ..self.retraced.unwrap_or_default() }
     }
 
     /// Starts the story of a packet that arrives.
@@ -87,6 +136,9 @@ impl Tracer {
     pub(super) fn record(&mut self, event: Event<'_>, program: &Program, fields: &Arena<FieldId, Bits>) {
         if matches!(event, Event::Accepted | Event::Rejected(_)) && self.is_wanted.is_none() {
             self.is_wanted = Some(self.passes_filter(program, fields));
+        }
+        if let Some(retraced) = &mut self.retraced {
+            retraced.record(&event, program, fields, self.is_wanted == Some(true));
         }
         if self.is_wanted == Some(false) || self.story.len() >= LONGEST_STORY {
             return;
@@ -134,9 +186,7 @@ impl Tracer {
         if let Some(heading) = self.heading.take() {
             self.say(format_args!("  {heading}"));
         }
-        let file = program.sources.get(at.file as usize).filter(|_| at.line > 0);
-        let place = file.and_then(|file| file.name.rsplit('/').next()).map(|file| format!("{file}:{}", at.line));
-        self.say(format_args!("    {:<18} {text}", place.unwrap_or_default()));
+        self.say(format_args!("    {:<18} {text}", program.locate_briefly(at).unwrap_or_default()));
     }
 
     fn passes_filter(&self, program: &Program, fields: &Arena<FieldId, Bits>) -> bool {

@@ -21,6 +21,7 @@ pub(super) enum Helper {
     Meter,
     Digest,
     Log,
+    Tape,
     FailAssertion,
     /// For keys of this many words.
     Classify(usize),
@@ -46,6 +47,7 @@ impl Helper {
             Self::Meter => meter as _,
             Self::Digest => digest as _,
             Self::Log => log as _,
+            Self::Tape => tape as _,
             Self::FailAssertion => fail_assertion as _,
             Self::Classify(1) => classify::<1> as _,
             Self::Classify(2) => classify::<2> as _,
@@ -137,6 +139,11 @@ extern "C" fn random(env: &mut Environment<'_>, low: u64, high: u64) -> u64 {
 
 extern "C" fn meter(env: &mut Environment<'_>, meter: u64, index: usize, bytes: u64, color: u64) -> u64 {
     env.state.meters[MeterId(meter as u32)].execute(index, bytes, color, env.context.now)
+}
+
+unsafe extern "C" fn tape(env: &mut Environment<'_>, list: *const u64) {
+    // SAFETY: see the module's contract.
+    unsafe { values(list) }.for_each(|(.., words)| env.context.tape.record(words.iter().copied()));
 }
 
 unsafe extern "C" fn digest(env: &mut Environment<'_>, digest: u64, list: *const u64) {

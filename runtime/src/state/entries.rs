@@ -1,7 +1,7 @@
 //! Table entries, default entries and the members of value sets.
 
 use super::ControlErrorKind::{self, *};
-use super::{ControlError, CounterValue, State};
+use super::{ControlError, CounterValue, State, Write};
 use crate::table::{Head, Outcome, Row, TableWriter, Words};
 use p4switch_ir::{ActionCall, ActionScope, Bits, Cells, Pattern, Program, TableId, TableKind, words_for};
 use std::sync::atomic::Ordering::Relaxed;
@@ -46,6 +46,7 @@ impl State {
         let old = self.changeable(table, &writer, row)?;
         self.retarget(table, &old, &outcome, || {
             writer.update(row, &outcome);
+            self.note(|| entry_write(table, &writer, row, Some(target.clone())));
             Ok(())
         })
     }
@@ -54,6 +55,7 @@ impl State {
         let mut writer = self.tables[table].write();
         let old = self.changeable(table, &writer, row)?;
         self.retarget(table, &old, &nothing(), || {
+            self.note(|| entry_write(table, &writer, row, None));
             writer.remove(row);
             Ok(())
         })
@@ -108,13 +110,22 @@ impl State {
         if self.program.tables[table].default_is_const {
             return Err(self.refuse(table, Forbidden, "its default action is constant"));
         }
-        self.put_default(table, &self.encode(table, target, ActionScope::TableOnly)?)
+        self.put_default(table, &self.encode(table, target, ActionScope::TableOnly)?)?;
+        self.note(|| Write::Default(table, Some(target.clone())));
+        Ok(())
     }
 
     /// Goes back to the program's default action.
     pub fn reset_default_entry(&self, table: TableId) -> Result<(), ControlError> {
         let declared = self.program.tables[table].default_action.as_ref();
-        self.put_default(table, &declared.map_or_else(nothing, encode_call))
+        self.put_default(table, &declared.map_or_else(nothing, encode_call))?;
+        self.note(|| Write::Default(table, None));
+        Ok(())
+    }
+
+    /// Lets the table take fewer entries than its size. Those that it has stay.
+    pub fn set_capacity(&self, table: TableId, entries: u64) {
+        self.capacities[table].store(entries.min(self.program.tables[table].size), Relaxed);
     }
 
     pub(super) fn fill_initial_entries(&self, table: TableId) -> Result<(), ControlError> {
@@ -143,13 +154,15 @@ impl State {
         if writer.find(&key, entry.priority).is_some() {
             return Err(self.refuse(table, AlreadyExists, "it has an entry with this key already"));
         }
-        if writer.len() as u64 >= declared.size {
-            return Err(self.refuse(table, Full, format!("it is full, with {} entries", declared.size)));
+        if writer.len() as u64 >= self.capacities[table].load(Relaxed) {
+            return Err(self.refuse(table, Full, format!("it is full, with {} entries", writer.len())));
         }
         self.reset_row(table, writer.next_row())?;
-        self.retarget(table, &nothing(), &outcome, || {
+        let row = self.retarget(table, &nothing(), &outcome, || {
             writer.insert(&key, entry.priority, &outcome).map_err(|error| self.refuse(table, Full, error))
-        })
+        })?;
+        self.note(|| Write::Entry { table, key, priority: entry.priority, target: Some(entry.target) });
+        Ok(row)
     }
 
     pub(super) fn reset_row(&self, table: TableId, row: Row) -> Result<(), ControlError> {
@@ -264,6 +277,11 @@ impl State {
         let table = &self.program.tables[table];
         kind.of(if table.kind == TableKind::Table { "table" } else { "value set" }, &table.label.name, cause)
     }
+}
+
+fn entry_write(table: TableId, writer: &TableWriter<'_>, row: Row, target: Option<Target>) -> Write {
+    let (key, priority) = writer.key(row).unwrap_or_default();
+    Write::Entry { table, key, priority, target }
 }
 
 pub(super) fn nothing() -> Outcome {

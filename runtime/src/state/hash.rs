@@ -114,6 +114,7 @@ impl State {
                     return refuse(format!("its parameters must fit in {width} bits"));
                 }
                 crc.store(Arc::new(Crc::new(width, parameters)));
+                self.note(|| super::Write::Crc(calculation));
                 Ok(())
             }
             _ => refuse(format!("its algorithm is not crc{width}_custom")),

@@ -1,7 +1,7 @@
 //! Meters: the two-rate, three-colour marker of RFC 2698.
 
 use super::error::check_index;
-use super::{ControlError, ControlErrorKind, State};
+use super::{ControlError, ControlErrorKind, State, Write};
 use crate::sync::{OutOfMemory, Zeroed};
 use p4switch_ir::{MeterId, MeterUnit};
 use std::sync::atomic::AtomicU64;
@@ -120,6 +120,10 @@ impl State {
         if config.is_some_and(|it| !(0.0..=it.peak_rate).contains(&it.committed_rate) || !it.peak_rate.is_finite()) {
             let cause = "the committed rate must be from 0 up to the peak rate";
             return Err(ControlErrorKind::Invalid.of("meter", &self.program.meters[meter].label.name, cause));
+        }
+        // Packets that add entries reset their cells, which is no news unless the cell was set.
+        if config.is_some() || self.meter(meter, index as u64)?.is_some() {
+            self.note(|| Write::Meter(meter, index as u64, config));
         }
         let full = |rate, burst| Bucket { rate, burst, tokens: burst as f64 };
         self.meters[meter].change(index, config.is_some(), |cell| {

@@ -6,6 +6,7 @@ mod counter;
 mod digest;
 mod entries;
 mod error;
+mod follow;
 mod hash;
 mod meter;
 mod profile;
@@ -18,6 +19,7 @@ pub use counter::CounterValue;
 pub use digest::DigestMessage;
 pub use entries::{Entry, Target};
 pub use error::{ControlError, ControlErrorKind};
+pub use follow::{Following, Write};
 pub use hash::CrcParameters;
 pub(crate) use hash::{BitWriter, Hasher};
 pub use meter::MeterConfig;
@@ -52,6 +54,10 @@ pub struct State {
     digests: digest::Digests,
     groups: SharedMap<Vec<Replica>>,
     sessions: SharedMap<CloneSession>,
+    /// How many entries the control plane may put in each table.
+    capacities: Arena<TableId, AtomicU64>,
+    /// While another state follows this one.
+    writes: parking_lot::Mutex<Option<Vec<Write>>>,
 }
 
 impl State {
@@ -92,6 +98,8 @@ impl State {
             digests: digest::Digests::new(&program),
             groups: SharedMap::default(),
             sessions: SharedMap::default(),
+            capacities: program.tables.map(|table| table.size.into()),
+            writes: Default::default(),
             program,
             clock,
             workers,

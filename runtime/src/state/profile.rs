@@ -2,7 +2,7 @@
 
 use super::ControlErrorKind::{self, *};
 use super::entries::{check_arguments, encode_call, nothing};
-use super::{ControlError, State};
+use super::{ControlError, State, Write};
 use crate::sync::SharedMap;
 use crate::table::{Head, Outcome};
 use p4switch_ir::{ActionCall, ActionScope, Bits, ProfileId, TableId};
@@ -72,6 +72,7 @@ impl State {
         if !book.members.contains_key(&id) && book.members.len() as u64 >= size {
             return Err(self.refuse_in(profile, Full, format!("it is full, with {size} members")));
         }
+        self.note(|| Write::Member(profile, id, Some(member.clone())));
         book.members.insert(id, member);
         self.profiles[profile].outcomes.set(id, Some(outcomes));
         Ok(())
@@ -80,6 +81,7 @@ impl State {
     pub fn delete_member(&self, profile: ProfileId, id: u64) -> Result<(), ControlError> {
         let mut book = self.profiles[profile].book.lock();
         self.check_unused(profile, &book, Head::MEMBER, id)?;
+        self.note(|| Write::Member(profile, id, None));
         book.members.remove(&id);
         self.outlast_packets();
         self.profiles[profile].outcomes.set(id, None);
@@ -95,6 +97,7 @@ impl State {
         members.iter().try_for_each(|listed| self.check_exists(profile, &book, Head::MEMBER, listed.member))?;
         members.iter().for_each(|listed| book.hold(Head::MEMBER, listed.member));
         self.profiles[profile].picks.set(id, Some(book.picks(&members)));
+        self.note(|| Write::Group(profile, id, Some(members.clone())));
         let old = book.groups.insert(id, members);
         old.iter().flatten().for_each(|listed| book.let_go(Head::MEMBER, listed.member));
         Ok(())
@@ -103,6 +106,7 @@ impl State {
     pub fn delete_group(&self, profile: ProfileId, id: u64) -> Result<(), ControlError> {
         let mut book = self.profiles[profile].book.lock();
         self.check_unused(profile, &book, Head::GROUP, id)?;
+        self.note(|| Write::Group(profile, id, None));
         let old = book.groups.remove(&id);
         old.iter().flatten().for_each(|listed| book.let_go(Head::MEMBER, listed.member));
         self.outlast_packets();

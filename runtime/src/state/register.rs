@@ -117,12 +117,14 @@ impl State {
         }
         let _paused = self.pause();
         self.registers[register].set(index, value);
+        self.note(|| super::Write::Register(register, Some((index as u64, value.clone()))));
         Ok(())
     }
 
     /// Gives every cell its initial value.
     pub fn reset_register(&self, register: RegisterId) {
         let (cells, declared) = (&self.registers[register], &self.program.registers[register]);
+        self.note(|| super::Write::Register(register, None));
         let _paused = self.pause();
         (0..declared.size as usize)
             .filter(|&index| !cells.is_initial(index))

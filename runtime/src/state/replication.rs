@@ -1,6 +1,6 @@
 //! Multicast groups and clone sessions.
 
-use super::State;
+use super::{State, Write};
 use p4switch_ir::Architecture;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -25,6 +25,7 @@ pub struct CloneSession {
 impl State {
     /// Adds, replaces or, given `None`, removes a group. Copies are made in the order given.
     pub fn set_multicast_group(&self, id: u32, replicas: Option<Vec<Replica>>) {
+        self.note(|| Write::MulticastGroup(id, replicas.clone()));
         self.groups.set(id.into(), replicas);
     }
 
@@ -38,6 +39,7 @@ impl State {
 
     /// Adds, replaces or, given `None`, removes a session.
     pub fn set_clone_session(&self, id: u32, session: Option<CloneSession>) {
+        self.note(|| Write::CloneSession(id, session.clone()));
         self.sessions.set(id.into(), session);
     }
 

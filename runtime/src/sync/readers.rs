@@ -94,7 +94,7 @@ impl Readers {
         self.entered.len()
     }
 
-    fn is_paused(&self) -> bool {
+    pub fn is_paused(&self) -> bool {
         self.pauses.load(Acquire) > 0
     }
 }

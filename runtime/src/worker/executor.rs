@@ -15,6 +15,12 @@ pub(super) struct Executor {
 }
 
 impl Executor {
+    pub fn of(pipeline: &Pipeline) -> Self {
+        let mut executor = Self::default();
+        executor.prepare(pipeline);
+        executor
+    }
+
     pub fn prepare(&mut self, pipeline: &Pipeline) {
         self.context.saved = vec![0; pipeline.plan.saved.words];
         self.workspace = pipeline.code.as_ref().map(|code| code.workspace());

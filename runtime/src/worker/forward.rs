@@ -7,7 +7,8 @@ use crate::arch::{Job, Packet, Queueing, Work, recycle};
 use crate::batch::Slot;
 use crate::routine::{Fate, Plan};
 use crate::sync::Reading;
-use crate::{Batch, DropReason, Pipeline};
+use crate::{Batch, DropReason, Pipeline, Trial};
+use std::ops::Range;
 
 /// How many routines a packet and its ancestors may go through.
 const MOST_PASSES: u32 = 1024;
@@ -23,33 +24,57 @@ pub(super) struct Forwarder<'a> {
     pub reading: &'a Reading<'a>,
     /// The end of the received frames in the batch's buffer.
     pub mark: usize,
+    pub trial: Option<&'a Trial>,
 }
 
-impl Forwarder<'_> {
+impl<'a> Forwarder<'a> {
+    pub fn new(
+        worker: &'a mut Worker,
+        pipeline: &'a Pipeline,
+        reading: &'a Reading<'a>,
+        trial: Option<&'a Trial>,
+    ) -> Self {
+        Self { mark: worker.batch.mark(), worker, pipeline, reading, trial }
+    }
+
     pub fn forward_batch(&mut self) {
         let worker = &mut *self.worker;
         worker.executor.prefetch(self.pipeline, &mut worker.batch, self.reading);
-        if worker.executor.tracer.is_some() || !worker.lanes.backlogged.is_empty() || worker.shared.queues.has_rates() {
-            return (0..worker.batch.len()).for_each(|position| self.forward_by_stages(position));
+        if self.goes_by_stages() {
+            return (0..self.worker.batch.len()).for_each(|position| self.forward_by_stages(position));
         }
         let mut next = 0;
         while next < self.worker.batch.len() {
             let worker = &mut *self.worker;
             let stop = worker.executor.run(self.pipeline, Plan::WHOLE, &mut worker.batch, next, self.reading);
-            worker.lanes.outbox.sort(&worker.batch.slots()[next..stop], &mut worker.unsorted);
-            for position in 0..self.worker.unsorted.len() {
-                self.settle(self.worker.unsorted[position]);
-            }
-            self.worker.unsorted.clear();
+            self.sort(next..stop);
             next = stop;
         }
     }
 
+    /// Whether packets may have to queue or be traced, and so cannot take the whole way in one routine.
+    #[inline]
+    pub fn goes_by_stages(&self) -> bool {
+        let worker = &*self.worker;
+        worker.executor.tracer.is_some() || !worker.lanes.backlogged.is_empty() || worker.shared.queues.has_rates()
+    }
+
+    /// Sends frames of the batch that have been run on their way. Only the last may have yielded.
+    #[inline]
+    pub fn sort(&mut self, frames: Range<usize>) {
+        let worker = &mut *self.worker;
+        worker.lanes.outbox.sort(&worker.batch.slots()[frames], &mut worker.unsorted);
+        for position in 0..self.worker.unsorted.len() {
+            self.settle(self.worker.unsorted[position]);
+        }
+        self.worker.unsorted.clear();
+    }
+
     /// Deals with a frame of the batch that did not simply go to a lane.
-    fn settle(&mut self, slot: Slot) {
+    pub fn settle(&mut self, slot: Slot) {
         match Fate::from_code(slot.fate) {
             Fate::Forwarded => self.worker.post(slot),
-            Fate::Dropped(reason) => self.worker.drops.add(reason, 1),
+            Fate::Dropped(reason) => self.count_drop(reason),
             Fate::Yielded(point) => {
                 let mut packet = self.unbatch(slot);
                 packet.saved.copy_from_slice(&self.worker.executor.context.saved);
@@ -74,21 +99,29 @@ impl Forwarder<'_> {
                         queue.waiting.pop_front_if(|first| everything || (!is_stalled && first.due <= now))?;
                     Some((priority as u32, queue.gauge.release(), waiting))
                 });
-                let Some((priority, behind, Waiting { packet, enqueued_at, ahead, is_traced, .. })) = next else {
+                let Some((priority, behind, Waiting { packet, enqueued_at, ahead, is_traced, ticket, .. })) = next
+                else {
                     break;
                 };
                 self.worker.executor.tracer.iter_mut().for_each(|tracer| tracer.dequeue(port, is_traced));
                 let queueing =
                     Queueing { port, priority, enqueued_at, depth_at_enqueue: ahead, depth_at_dequeue: behind };
-                self.pipeline.driver.depart(packet, queueing, &mut self.work());
-                self.follow();
+                match self.trial {
+                    None => self.depart(packet, queueing),
+                    Some(trial) => self.depart_with(trial, ticket, packet, queueing),
+                }
                 // Sending each at once keeps the backlog in the queue, where the program can see it.
                 self.flush();
             }
         }
     }
 
-    fn forward_by_stages(&mut self, position: usize) {
+    pub fn depart(&mut self, packet: Packet, queueing: Queueing) {
+        self.pipeline.driver.depart(packet, queueing, &mut self.work());
+        self.follow();
+    }
+
+    pub fn forward_by_stages(&mut self, position: usize) {
         let slot = self.worker.batch.slots()[position];
         self.worker.executor.tracer.iter_mut().for_each(|tracer| tracer.arrive(slot.port, slot.length as usize));
         let packet = self.unbatch(slot);
@@ -123,12 +156,19 @@ impl Forwarder<'_> {
     }
 
     fn run(&mut self, routine: usize, mut packet: Packet) {
-        let Worker { executor, scratch, .. } = &mut *self.worker;
+        let Worker { executor, scratch, versions, .. } = &mut *self.worker;
         scratch.clear();
         scratch.push(0, &packet.bytes);
         executor.context.saved.copy_from_slice(&packet.saved);
         executor.context.cursor = packet.cursor;
-        executor.run(self.pipeline, routine, scratch, 0, self.reading);
+        match &mut versions.course {
+            None => _ = executor.run(self.pipeline, routine, scratch, 0, self.reading),
+            Some(course) => {
+                course.begin_run(routine, &packet, &mut executor.context);
+                executor.run(self.pipeline, routine, scratch, 0, self.reading);
+                course.end_run(&mut executor.context, Fate::from_code(scratch.slots()[0].fate));
+            }
+        }
         let slot = scratch.slots()[0];
         scratch.bytes(slot).clone_into(&mut packet.bytes);
         match Fate::from_code(slot.fate) {
@@ -143,30 +183,44 @@ impl Forwarder<'_> {
     }
 
     fn enqueue(&mut self, port: u32, priority: u32, packet: Packet) {
-        let worker = &mut *self.worker;
-        if priority >= worker.shared.options.priority_queues {
+        if priority >= self.worker.shared.options.priority_queues {
             return self.drop_packet(packet, DropReason::NoSuchQueue);
         }
-        let now = worker.executor.context.now;
+        let now = self.worker.executor.context.now;
+        let queueing = Queueing { port, priority, enqueued_at: now, depth_at_enqueue: 0, depth_at_dequeue: 0 };
+        if self.worker.versions.is_shadowing() {
+            return self.park(queueing, packet);
+        }
+        let worker = &mut *self.worker;
         let must_wait = |&index: &usize| {
             worker.lanes.backlogged.contains(&index)
                 || worker.lanes.all[index].queues[priority as usize].gauge.is_limited()
         };
         let Some(index) = worker.lanes.find(port).filter(must_wait) else {
-            let queueing = Queueing { port, priority, enqueued_at: now, depth_at_enqueue: 0, depth_at_dequeue: 0 };
             return self.pipeline.driver.depart(packet, queueing, &mut self.work());
         };
         let queue = &mut worker.lanes.all[index].queues[priority as usize];
-        let Some((ahead, due)) = queue.gauge.admit(now) else { return self.drop_packet(packet, DropReason::QueueFull) };
+        let admitted = queue.gauge.admit(now);
+        worker.versions.course.iter_mut().for_each(|course| course.note_queued(port, admitted.is_some()));
+        let Some((ahead, due)) = admitted else { return self.drop_packet(packet, DropReason::QueueFull) };
         let is_traced = worker.executor.tracer.as_ref().is_some_and(|tracer| tracer.is_wanted());
-        queue.waiting.push_back(Waiting { packet, enqueued_at: now, ahead, due, is_traced });
+        queue.waiting.push_back(Waiting {
+            packet,
+            enqueued_at: now,
+            ahead,
+            due,
+            is_traced,
+            ticket: worker.versions.ticket,
+        });
         worker.lanes.note_backlog(index);
         self.say(format_args!("queued for port {port} behind {ahead} packets"));
     }
 
-    fn send(&mut self, port: u32, packet: Packet) {
+    pub fn send(&mut self, port: u32, mut packet: Packet) {
         self.say(format_args!("sent to port {port}, {} bytes", packet.bytes.len()));
-        self.worker.post_copy(port, &packet.bytes);
+        if self.trial.is_none_or(|trial| self.lets_out(trial, port, &mut packet)) {
+            self.worker.post_copy(port, &packet.bytes);
+        }
         recycle(&mut self.worker.spare, packet);
         if self.worker.batch.mark() - self.mark > MOST_LODGED {
             self.flush();
@@ -178,22 +232,28 @@ impl Forwarder<'_> {
         self.worker.batch.rewind(self.mark);
     }
 
-    fn drop_packet(&mut self, packet: Packet, reason: DropReason) {
+    pub fn drop_packet(&mut self, packet: Packet, reason: DropReason) {
         self.say(format_args!("dropped: {}", reason.name()));
-        self.worker.drops.add(reason, 1);
+        self.count_drop(reason);
         recycle(&mut self.worker.spare, packet);
     }
 
+    fn count_drop(&mut self, reason: DropReason) {
+        if self.trial.is_none() || self.counts_drop(reason) {
+            self.worker.drops.add(reason, 1);
+        }
+    }
+
     /// A packet with a frame's bytes, and every field 0.
-    fn unbatch(&mut self, slot: Slot) -> Packet {
+    pub fn unbatch(&mut self, slot: Slot) -> Packet {
         Packet::blank(&mut self.worker.spare, self.worker.batch.bytes(slot), &self.pipeline.plan.saved)
     }
 
-    fn say(&mut self, line: std::fmt::Arguments<'_>) {
+    pub fn say(&mut self, line: std::fmt::Arguments<'_>) {
         self.worker.executor.tracer.iter_mut().for_each(|tracer| tracer.say(format_args!("  {line}")));
     }
 
-    fn work(&mut self) -> Work<'_> {
+    pub fn work(&mut self) -> Work<'_> {
         let Worker { executor, jobs, spare, .. } = &mut *self.worker;
         let (state, layout) = (&*self.pipeline.state, &self.pipeline.plan.saved);
         Work { state, layout, now: executor.context.now, original: &executor.context.original, jobs, spare }

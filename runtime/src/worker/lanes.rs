@@ -1,6 +1,7 @@
 //! A worker's side of each port: what it is about to send, what has to wait, and its counts.
 
 use super::outbox::Outbox;
+use super::versions::Ticket;
 use crate::arch::Packet;
 use crate::batch::Slot;
 use crate::queues::{Gauge, Queues};
@@ -30,6 +31,7 @@ pub(super) struct Waiting {
     pub ahead: u64,
     pub due: u64,
     pub is_traced: bool,
+    pub ticket: Ticket,
 }
 
 /// Beyond this many, frames that a link pushes back on are dropped.

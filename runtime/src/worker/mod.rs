@@ -1,6 +1,7 @@
 //! A worker takes batches from its share of every port and runs each to completion. It polls while there is traffic,
 //! and sleeps when there is none.
 
+mod comparing;
 mod emissions;
 mod executor;
 mod forward;
@@ -9,6 +10,7 @@ mod mailbox;
 mod outbox;
 mod sleep;
 mod strays;
+mod versions;
 
 pub(crate) use mailbox::{Address, mailbox};
 
@@ -16,7 +18,7 @@ use crate::arch::{Job, Packet};
 use crate::batch::Slot;
 use crate::interpreter::Tracer;
 use crate::switch::{Observed, Shared};
-use crate::{Batch, DropReason, Drops, Pipeline, Trace};
+use crate::{Batch, DropReason, Drops, Pipeline, Trace, Trial};
 use executor::Executor;
 use forward::Forwarder;
 use lanes::Lanes;
@@ -25,6 +27,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 use strays::Strays;
+use versions::Versions;
 
 pub(crate) struct Worker {
     pub number: usize,
@@ -47,6 +50,8 @@ pub(crate) struct Worker {
     next_lane: usize,
     /// The ports that were down when last looked at.
     ports_down: Vec<u32>,
+    trial: Option<Arc<Trial>>,
+    versions: Versions,
 }
 
 const TEND_EVERY: Duration = Duration::from_millis(250);
@@ -75,6 +80,8 @@ impl Worker {
             },
             next_lane: 0,
             ports_down: Vec::new(),
+            trial: None,
+            versions: Versions::default(),
             shared,
         }
     }
@@ -106,7 +113,7 @@ impl Worker {
             self.drops.add(DropReason::NoProgram, self.batch.len() as u64);
             return !self.batch.is_empty();
         };
-        let has_emitted = self.number == 0 && !pipeline.background.is_empty() && self.send_emitted();
+        let has_emitted = self.number == 0 && !pipeline.program().background.is_empty() && self.send_emitted();
         let entered = pipeline.state.readers.enter(self.number).map(|reading| {
             self.receive();
             if !self.batch.is_empty() || !self.lanes.backlogged.is_empty() {
@@ -139,9 +146,14 @@ impl Worker {
         self.executor.context.now = self.shared.options.clock.now();
         self.executor.context.locks.waited = Duration::ZERO;
         self.lanes.retry(&mut self.scratch, &mut self.drops);
-        let mut forwarder = Forwarder { mark: self.batch.mark(), worker: self, pipeline, reading: &reading };
-        forwarder.forward_batch();
+        let trial = self.trial.take();
+        let mut forwarder = Forwarder::new(self, pipeline, &reading, trial.as_deref());
+        match forwarder.trial {
+            None => forwarder.forward_batch(),
+            Some(trial) => forwarder.forward_versions(trial),
+        }
         forwarder.serve_queues(empty_queues);
+        self.trial = trial;
         drop(reading);
         self.lanes.flush(&self.batch, &mut self.drops);
     }
@@ -193,12 +205,18 @@ impl Worker {
     }
 
     pub fn load(&mut self, pipeline: Arc<Pipeline>) {
-        let headroom = pipeline.plan.headroom();
+        self.trial = pipeline.trial.lock().clone();
+        let (pipeline, headroom) = self.versions.load(pipeline, self.trial.as_deref());
         (self.batch, self.scratch) = (Batch::new(headroom), Batch::new(headroom));
         self.executor.prepare(&pipeline);
         self.strays.cpu_ports[1] = pipeline.cpu_port;
-        self.ports_down.iter().for_each(|&port| pipeline.state.set_port_up(port, false));
         self.pipeline = Some(pipeline);
+        self.ports_down.iter().for_each(|&port| self.set_port_up(port, false));
+    }
+
+    fn set_port_up(&self, port: u32, is_up: bool) {
+        let tests = self.trial.iter().flat_map(|trial| &trial.tests).map(|test| &test.pipeline);
+        self.pipeline.iter().chain(tests).for_each(|pipeline| pipeline.state.set_port_up(port, is_up));
     }
 
     pub fn set_trace(&mut self, trace: Option<Trace>) {
@@ -207,7 +225,8 @@ impl Worker {
 
     /// Lets each channel follow its link, and tells the program's watchers about changes.
     pub fn tend(&mut self) {
-        for lane in &mut self.lanes.all {
+        for position in 0..self.lanes.all.len() {
+            let lane = &mut self.lanes.all[position];
             lane.channel.tend(&mut self.drops);
             let (port, is_up) = (lane.port, lane.channel.is_up());
             if self.number == 0 && is_up == self.ports_down.contains(&port) {
@@ -216,7 +235,7 @@ impl Worker {
                 } else {
                     self.ports_down.push(port)
                 }
-                self.pipeline.iter().for_each(|pipeline| pipeline.state.set_port_up(port, is_up));
+                self.set_port_up(port, is_up);
             }
         }
     }

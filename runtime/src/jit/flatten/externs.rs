@@ -7,6 +7,7 @@ use crate::jit::helpers::Helper;
 use crate::jit::workspace;
 use crate::routine::Exit;
 use crate::table::CACHE_BYTES;
+use crate::trial::Tape;
 use p4switch_ir::{BinaryOp, Bits, CompareOp, Expr, FieldId, Id, Intrinsic, Op, RegisterId, words_for};
 
 impl Flattener<'_> {
@@ -73,6 +74,13 @@ impl Flattener<'_> {
             Op::Intrinsic { into, intrinsic, arguments } => self.intrinsic(*into, *intrinsic, arguments),
             Op::AtomicBegin => self.push(Inst::Mark(Mark::AtomicBegin)),
             Op::AtomicEnd => self.push(Inst::Mark(Mark::AtomicEnd)),
+        }
+        if let Some(result) = op.result().filter(|_| self.plan.is_taped && Tape::holds(program, op))
+            && self.purpose == Purpose::Run
+        {
+            let value = self.value(&self.read(result));
+            let list = self.list(vec![(value, word(0))]);
+            self.call_with_environment(Helper::Tape, vec![list], None);
         }
     }
 

@@ -1,9 +1,9 @@
 //! Matching keys against constant patterns.
 
 use super::Flattener;
-use crate::jit::graph::{Flow, sub};
+use crate::jit::graph::Flow;
 use foldhash::HashSet;
-use p4switch_ir::{BinaryOp, Case, CompareOp, Expr, NodeId, Pattern};
+use p4switch_ir::{Case, Expr, NodeId, Pattern};
 
 impl Flattener<'_> {
     /// Goes to the first case that matches.
@@ -30,25 +30,11 @@ impl Flattener<'_> {
         for case in rest {
             let next = self.node();
             for (key, pattern) in keys.iter().zip(&case.patterns) {
-                self.go_on_if(matches(key, pattern), next);
+                self.go_on_if(pattern.test(key.clone()), next);
             }
             self.end(Flow::Goto(case.next));
             self.current = next;
         }
         self.end(Flow::Goto(default));
-    }
-}
-
-fn matches(key: &Expr, pattern: &Pattern) -> Expr {
-    match pattern.clone() {
-        Pattern::Any => true.into(),
-        Pattern::Exact(value) => key.clone().equals(value.into()),
-        Pattern::Masked { value, mask } => {
-            key.clone().and(mask.clone().into()).equals(value.binary(BinaryOp::And, &mask).into())
-        }
-        Pattern::Range { low, high } if low > high => false.into(),
-        Pattern::Range { low, high } => {
-            sub(key.clone(), low.clone().into()).compare(CompareOp::Le, high.binary(BinaryOp::Sub, &low).into())
-        }
     }
 }

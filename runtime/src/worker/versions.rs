@@ -1,0 +1,295 @@
+//! Takes a batch through several versions, in order. Production runs the stretches between the frames that are picked.
+
+use super::Worker;
+use super::executor::Executor;
+use super::forward::Forwarder;
+use crate::arch::Packet;
+use crate::routine::{Fate, Plan};
+use crate::trial::{Comparison, Count, Course, Sampler, Trial, flag};
+use crate::{Batch, DropReason, Pipeline};
+use foldhash::HashMap;
+use p4switch_ir::{Operator, Sampling, Version};
+use std::sync::Arc;
+
+/// What a worker needs of its own for a trial.
+#[derive(Default)]
+pub(super) struct Versions {
+    /// For each test version.
+    pub seats: Vec<Seat>,
+    rules: Executor,
+    sampler: Sampler,
+    /// The positions of the batch's frames that are not simply production's.
+    picks: Vec<(usize, Version)>,
+    /// Of the packet in hand.
+    pub ticket: Ticket,
+    /// While the packet in hand is compared.
+    pub course: Option<Box<Course>>,
+    /// Those for which production's copies wait in a queue, by number.
+    pub open: HashMap<u64, Comparison>,
+    pub comparisons: u64,
+    /// Kept for its memory.
+    pub spare: Option<Comparison>,
+}
+
+#[derive(Default)]
+pub(super) struct Seat {
+    executor: Executor,
+    /// The time until which it gets no packets to compare.
+    pub rests_until: u64,
+}
+
+/// Whose a packet is. It stays with the packet's copies, in queues too.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Ticket {
+    /// What it was picked for, even if this switch has no such version.
+    pub flag: Version,
+    /// The position of the test version that runs it.
+    pub test: Option<usize>,
+    /// The number of its comparison.
+    pub comparison: Option<u64>,
+}
+
+impl Versions {
+    /// Returns what is to run as production, and the headroom that a batch needs.
+    pub fn load(&mut self, production: Arc<Pipeline>, trial: Option<&Trial>) -> (Arc<Pipeline>, usize) {
+        let (headroom, tests) = (production.plan.headroom(), trial.map_or(&[][..], |trial| &trial.tests));
+        self.seats = tests.iter().map(|test| Seat { executor: Executor::of(&test.pipeline), rests_until: 0 }).collect();
+        self.rules = trial.and_then(|trial| trial.rules.as_ref()).map(Executor::of).unwrap_or_default();
+        self.open.clear();
+        let Some(trial) = trial else { return (production, headroom) };
+        let headroom = tests.iter().map(|test| test.pipeline.plan.headroom()).fold(headroom, usize::max);
+        let for_flag = if trial.steering.inner_ports.is_empty() { 0 } else { flag::LENGTH };
+        (trial.stand_in.clone().unwrap_or(production), headroom + for_flag)
+    }
+
+    /// Whether the packet in hand is a test version's, and must not leave.
+    pub fn is_shadowing(&self) -> bool {
+        self.course.is_some() && self.ticket.test.is_some()
+    }
+}
+
+impl Worker {
+    /// Runs a frame from a test version's controller. Under the differential operator, nothing of it leaves.
+    pub fn inject_into(&mut self, version: Version, port: u32, frame: &[u8]) {
+        let (Some(pipeline), Some(trial)) = (self.pipeline.clone(), self.trial.clone()) else { return };
+        let Some(test) = trial.position_of(version) else { return };
+        self.batch.clear();
+        self.batch.push(port, frame);
+        self.executor.context.now = self.shared.options.clock.now();
+        self.versions.course = (trial.steering.operator == Operator::Differential).then(Box::default);
+        let reading = pipeline.state.readers.enter_waiting(self.number);
+        let mut forwarder = Forwarder::new(self, &pipeline, &reading, Some(&trial));
+        forwarder
+            .with_ticket(Ticket { flag: version, test: Some(test), comparison: None }, |it| it.forward_by_stages(0));
+        self.versions.course = None;
+        self.lanes.flush(&self.batch, &mut self.drops);
+    }
+}
+
+impl<'a> Forwarder<'a> {
+    pub fn forward_versions(&mut self, trial: &'a Trial) {
+        let count = self.worker.batch.len();
+        let mut picks = std::mem::take(&mut self.worker.versions.picks);
+        picks.clear();
+        if trial.only_counts {
+            self.pick_by_count(trial, &mut picks)
+        } else {
+            self.pick_each(trial, &mut picks)
+        }
+        self.worker.executor.prefetch(self.pipeline, &mut self.worker.batch, self.reading);
+        let goes_by_stages = self.goes_by_stages();
+        // The frames before `next` have been run, and those before `filed` sent on their way.
+        let (mut next, mut filed, mut taken) = (0, 0, 0);
+        for &(position, flag) in &picks {
+            filed = self.run_production(next..position, filed, goes_by_stages);
+            next = position + 1;
+            let test = trial.position_of(flag).filter(|_| trial.steering.operator == Operator::Canary);
+            taken += usize::from(test.is_some());
+            if let Some(test) = test {
+                trial.tests[test].pipeline.ledger.add(self.worker.number, Count::Packets, 1);
+                if !goes_by_stages && self.run_in_place(trial, test, position) {
+                    continue;
+                }
+            }
+            self.file(filed..position);
+            filed = next;
+            let ticket = Ticket { flag, test, comparison: None };
+            match test {
+                Some(_) if !goes_by_stages => self.with_ticket(ticket, |it| it.settle_picked(position)),
+                None if trial.steering.operator == Operator::Differential => self.compare(trial, position, flag),
+                _ => self.with_ticket(ticket, |it| it.forward_by_stages(position)),
+            }
+        }
+        filed = self.run_production(next..count, filed, goes_by_stages);
+        self.file(filed..count);
+        self.pipeline.ledger.add(self.worker.number, Count::Packets, (count - taken) as u64);
+        self.worker.versions.picks = picks;
+    }
+
+    #[inline]
+    fn pick_by_count(&mut self, trial: &Trial, picks: &mut Vec<(usize, Version)>) {
+        let Worker { versions, batch, strays, .. } = &mut *self.worker;
+        let mut next = 0;
+        while let Some((before, version)) = versions.sampler.pick_among(batch.len() - next, &trial.bounds) {
+            if !strays.is_cpu(batch.slots()[next + before].port) {
+                picks.push((next + before, version));
+            }
+            next += before + 1;
+        }
+    }
+
+    /// By flag, then by rule, then by share. What production's controller sends is production's.
+    fn pick_each(&mut self, trial: &Trial, picks: &mut Vec<(usize, Version)>) {
+        let mut chosen = [None; Batch::FRAMES];
+        if !trial.steering.inner_ports.is_empty() {
+            self.strip_flags(trial, &mut chosen);
+        }
+        if let Some(rules) = trial.rules.as_ref().filter(|_| !self.worker.batch.is_empty()) {
+            self.match_rules(rules, &mut chosen);
+        }
+        let Worker { versions, batch, strays, .. } = &mut *self.worker;
+        for (position, (&slot, chosen)) in batch.slots().iter().zip(chosen).enumerate() {
+            let version = chosen.unwrap_or_else(|| match trial.steering.sampling {
+                Sampling::Flows => trial.bounds.pick_flow(batch.bytes(slot)),
+                Sampling::Packets => versions.sampler.pick_among(1, &trial.bounds).unwrap_or_default().1,
+            });
+            if version.is_test() && !strays.is_cpu(slot.port) {
+                picks.push((position, version));
+            }
+        }
+    }
+
+    fn strip_flags(&mut self, trial: &Trial, chosen: &mut [Option<Version>]) {
+        let (slots, buffer) = self.worker.batch.parts_mut();
+        for (slot, chosen) in slots.iter_mut().zip(chosen).filter(|(slot, _)| trial.is_inner(slot.port)) {
+            let frame = &mut buffer[slot.start as usize..][..slot.length as usize];
+            let flagged = flag::read(frame);
+            if flagged.is_some() {
+                flag::strip(frame);
+                (slot.start, slot.length) = (slot.start + flag::LENGTH as u32, slot.length - flag::LENGTH as u32);
+            }
+            *chosen = Some(flagged.unwrap_or_default());
+        }
+    }
+
+    fn match_rules(&mut self, rules: &Pipeline, chosen: &mut [Option<Version>]) {
+        let Worker { versions, batch, executor, unsorted, .. } = &mut *self.worker;
+        unsorted.extend_from_slice(batch.slots());
+        versions.rules.context.now = executor.context.now;
+        versions.rules.run(rules, Plan::WHOLE, batch, 0, self.reading);
+        for ((slot, arrived), chosen) in batch.parts_mut().0.iter_mut().zip(unsorted.drain(..)).zip(chosen) {
+            *chosen = chosen.or((slot.fate == Fate::Forwarded.code()).then_some(Version(slot.port as u8)));
+            *slot = arrived;
+        }
+    }
+
+    /// Returns how far the batch is filed afterwards. Only a frame that yields has to be filed at once.
+    #[inline]
+    fn run_production(&mut self, mut frames: std::ops::Range<usize>, mut filed: usize, by_stages: bool) -> usize {
+        if by_stages {
+            frames.clone().for_each(|position| self.forward_by_stages(position));
+            return frames.end;
+        }
+        while !frames.is_empty() {
+            let Worker { executor, batch, .. } = &mut *self.worker;
+            frames.start = batch
+                .up_to(frames.end, |batch| executor.run(self.pipeline, Plan::WHOLE, batch, frames.start, self.reading));
+            if let Fate::Yielded(_) = Fate::from_code(batch.slots()[frames.start - 1].fate) {
+                self.file(filed..frames.start);
+                filed = frames.start;
+            }
+        }
+        filed
+    }
+
+    /// Runs a test version on a frame of the batch. Returns whether the frame can be filed like one of production's.
+    #[inline]
+    fn run_in_place(&mut self, trial: &Trial, test: usize, position: usize) -> bool {
+        let Worker { versions, batch, executor, lanes, number, .. } = &mut *self.worker;
+        let (pipeline, own) = (&*trial.tests[test].pipeline, &mut versions.seats[test].executor);
+        own.context.now = executor.context.now;
+        let reading = pipeline.state.readers.enter_waiting(*number);
+        batch.up_to(position + 1, |batch| own.run(pipeline, Plan::WHOLE, batch, position, &reading));
+        let slot = batch.slots()[position];
+        slot.fate == Fate::Forwarded.code() && lanes.outbox.lane_of(slot.port).is_some() && !trial.is_inner(slot.port)
+    }
+
+    fn settle_picked(&mut self, position: usize) {
+        let slot = self.worker.batch.slots()[position];
+        if slot.fate != Fate::Forwarded.code() {
+            return self.settle(slot);
+        }
+        let packet = self.unbatch(slot);
+        self.send(slot.port, packet);
+    }
+
+    /// Sends frames that have been run on their way.
+    #[inline]
+    fn file(&mut self, frames: std::ops::Range<usize>) {
+        if let Some(trial) = self.trial.filter(|trial| !trial.steering.inner_ports.is_empty()) {
+            let (slots, buffer) = self.worker.batch.parts_mut();
+            for slot in slots[frames.clone()].iter_mut().filter(|slot| slot.fate == Fate::Forwarded.code()) {
+                let room = &mut buffer[slot.start as usize - flag::LENGTH..(slot.start + slot.length) as usize];
+                if flag::is_needed(&room[flag::LENGTH..], Version::PRODUCTION) && trial.is_inner(slot.port) {
+                    flag::add(room, Version::PRODUCTION);
+                    (slot.start, slot.length) = (slot.start - flag::LENGTH as u32, slot.length + flag::LENGTH as u32);
+                }
+            }
+        }
+        self.sort(frames);
+    }
+
+    /// Does `work` on a packet with this ticket, as the version that runs it.
+    pub fn with_ticket(&mut self, ticket: Ticket, work: impl FnOnce(&mut Forwarder<'_>)) {
+        let usual = std::mem::replace(&mut self.worker.versions.ticket, ticket);
+        match self.trial.zip(ticket.test) {
+            None => work(self),
+            Some((trial, test)) => {
+                let pipeline = &*trial.tests[test].pipeline;
+                let reading = &pipeline.state.readers.enter_waiting(self.worker.number);
+                self.worker.change_seats(test);
+                self.say(format_args!("version {}", trial.tests[test].version));
+                work(&mut Forwarder { worker: self.worker, pipeline, reading, mark: self.mark, trial: self.trial });
+                self.worker.change_seats(test);
+            }
+        }
+        self.worker.versions.ticket = usual;
+    }
+
+    /// Notes a frame that is about to be sent, and gives it its flag. Returns whether it is still to be posted.
+    pub fn lets_out(&mut self, trial: &Trial, port: u32, packet: &mut Packet) -> bool {
+        let is_shadow = self.worker.versions.is_shadowing();
+        let Worker { versions: Versions { ticket, course, .. }, strays, drops, shared, .. } = &mut *self.worker;
+        course.iter_mut().for_each(|course| course.note_sent(port, &packet.bytes));
+        let is_for_controller = [shared.options.cpu_port, self.pipeline.cpu_port].contains(&Some(port));
+        if ticket.test.is_some() && is_for_controller && strays.gathered.is_none() {
+            if self.pipeline.ledger.punted.0.try_send(packet.bytes.clone()).is_err() && !is_shadow {
+                drops.add(DropReason::ControllerBusy, 1);
+            }
+            return false;
+        }
+        if !is_shadow && trial.is_inner(port) && flag::is_needed(&packet.bytes, ticket.flag) {
+            packet.bytes.splice(..0, [0; flag::LENGTH]);
+            flag::add(&mut packet.bytes, ticket.flag);
+        }
+        !is_shadow
+    }
+
+    /// Notes a drop for the version in hand. Returns whether it is one of the switch's too.
+    pub fn counts_drop(&mut self, reason: DropReason) -> bool {
+        self.pipeline.ledger.add(self.worker.number, Count::Dropped, 1);
+        self.worker.versions.course.iter_mut().for_each(|course| course.note_dropped(reason));
+        !self.worker.versions.is_shadowing()
+    }
+}
+
+impl Worker {
+    /// Swaps the executor with a test version's. The time and a trace stay with the worker.
+    fn change_seats(&mut self, test: usize) {
+        let (own, other) = (&mut self.executor, &mut self.versions.seats[test].executor);
+        std::mem::swap(own, other);
+        own.context.now = other.context.now;
+        // Headers are observed in production's terms.
+        own.tracer = other.tracer.take_if(|tracer| tracer.emitted.is_none()).or(own.tracer.take());
+    }
+}
