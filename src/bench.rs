@@ -4,7 +4,7 @@ use crate::capture::CaptureFlags;
 use crate::engine_flags::EngineFlags;
 use crate::program_flags::ProgramFlags;
 use crate::tally::Tally;
-use p4switch_agent::{Device, DeviceOptions};
+use p4switch_agent::Device;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -33,7 +33,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let device = Device::new(args.engine.switch()?, DeviceOptions::default());
+    let device = Device::new(args.engine.switch()?, args.engine.device_options()?);
     device.load(args.loading.read(&args.program)?, &args.loading.entries)?;
     let captured = args.captures.read()?;
     anyhow::ensure!(!captured.is_empty(), "the captures hold no packets");

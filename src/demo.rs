@@ -2,7 +2,7 @@
 
 use crate::engine_flags::{EngineFlags, printed_trace};
 use crate::tally::Tally;
-use p4switch_agent::{Device, DeviceOptions};
+use p4switch_agent::Device;
 use p4switch_compiler::load;
 use p4switch_runtime::Engine;
 use std::net::Ipv4Addr;
@@ -26,7 +26,7 @@ const ROUTER: &str = include_str!("../examples/router/program.p4");
 const ROUTES: u16 = 1000;
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let device = Device::new(args.engine.switch()?, DeviceOptions::default());
+    let device = Device::new(args.engine.switch()?, args.engine.device_options()?);
     let switch = device.switch();
     let start = Instant::now();
     let program =

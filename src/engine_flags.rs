@@ -1,6 +1,8 @@
 //! The flags that say how a program is run.
 
+use crate::rmt_flags::RmtFlags;
 use anyhow::Context;
+use p4switch_agent::DeviceOptions;
 use p4switch_runtime::{Clock, Engine, Options, Switch, Trace};
 use std::io::Write;
 use std::sync::Arc;
@@ -26,6 +28,8 @@ pub struct EngineFlags {
     /// How many queues each port has; the highest priority goes first
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=32))]
     priority_queues: u32,
+    #[command(flatten)]
+    rmt: RmtFlags,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -37,6 +41,12 @@ enum EngineName {
 }
 
 impl EngineFlags {
+    pub fn device_options(&self) -> anyhow::Result<DeviceOptions> {
+        let mut options = DeviceOptions::default();
+        options.rmt = self.rmt.target()?;
+        Ok(options)
+    }
+
     /// A switch that goes by real time. It has no ports and no program, and is not started.
     pub fn switch(&self) -> anyhow::Result<Switch> {
         self.switch_with(Clock::real())

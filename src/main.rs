@@ -7,10 +7,12 @@ mod compile;
 mod ctl;
 mod demo;
 mod engine_flags;
+mod fit;
 mod logging;
 mod output_file;
 mod program_flags;
 mod replay;
+mod rmt_flags;
 mod run;
 mod server_flags;
 mod shims;
@@ -41,6 +43,7 @@ enum Command {
     Test(test::Args),
     Replay(replay::Args),
     Bench(bench::Args),
+    Fit(fit::Args),
     Ctl(ctl::Args),
     Shims(shims::Args),
 }
@@ -55,6 +58,7 @@ fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Some(Command::Demo(args)) => demo::run(args),
         Some(Command::Replay(args)) => replay::run(args),
         Some(Command::Bench(args)) => bench::run(args),
+        Some(Command::Fit(args)) => fit::run(args),
         Some(Command::Ctl(args)) => ctl::run(args),
         Some(Command::Shims(args)) => shims::run(args),
         None => run::run(cli.switch),

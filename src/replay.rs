@@ -4,7 +4,7 @@ use crate::capture::{self, CaptureFlags, Frame};
 use crate::engine_flags::EngineFlags;
 use crate::program_flags::ProgramFlags;
 use anyhow::Context;
-use p4switch_agent::{Device, DeviceOptions};
+use p4switch_agent::Device;
 use p4switch_runtime::Clock;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -33,7 +33,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let device = Device::new(args.engine.switch_with(Clock::manual())?, DeviceOptions::default());
+    let device = Device::new(args.engine.switch_with(Clock::manual())?, args.engine.device_options()?);
     device.load(args.loading.read(&args.program)?, &args.loading.entries)?;
     let frames = args.captures.read()?;
     let mut sent: BTreeMap<u32, Vec<Frame>> = BTreeMap::new();

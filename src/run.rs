@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use p4switch_agent::{Device, DeviceOptions};
+use p4switch_agent::Device;
 use p4switch_runtime::Statistics;
 use p4switch_runtime::ports::Io;
 use signal_hook::consts::{SIGINT, SIGTERM};
@@ -54,7 +54,7 @@ enum IoName {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let mut options = DeviceOptions::default();
+    let mut options = args.engine.device_options()?;
     (options.id, options.pcap) = (args.server.device_id, args.pcap);
     options.io = match args.io {
         IoName::Packet => Io::Packet,

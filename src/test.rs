@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 
+use p4switch_agent::Device;
 use p4switch_agent::stf::{self, Report};
-use p4switch_agent::{Device, DeviceOptions};
 use p4switch_ir::Program;
 use p4switch_runtime::Clock;
 
@@ -56,7 +56,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
 }
 
 fn attempt(args: &Args, program: &Arc<Program>, name_fields: bool) -> anyhow::Result<Report> {
-    let device = Device::new(args.engine.switch_with(Clock::manual())?, DeviceOptions::default());
+    let device = Device::new(args.engine.switch_with(Clock::manual())?, args.engine.device_options()?);
     if name_fields {
         device.switch().set_trace(None);
     }

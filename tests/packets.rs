@@ -1,4 +1,4 @@
-//! Runs every packet test under `tests/` and `examples/`, on both engines.
+//! Runs every packet test under `tests/` and `examples/`, on both engines, and stage by stage if it fits.
 //!
 //! A test is a folder with a `packets.stf`, and perhaps an `entries.txt` or `entries.json`. Its programs are
 //! `program.p4` and `program.json`, or with neither of those each `.p4` file in it.
@@ -7,7 +7,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 
-use libtest_mimic::{Arguments, Failed, Trial};
+use libtest_mimic::{Arguments, Completion, Failed, Trial};
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
@@ -31,16 +31,28 @@ fn collect(folder: &Path, trials: &mut Vec<Trial>) {
         assert!(!programs.is_empty(), "{} has a packet test and no program", folder.display());
         for (program, engine) in programs.iter().flat_map(|program| ["jit", "interp"].map(|it| (program.clone(), it))) {
             let name = format!("{} {engine}", program.strip_prefix(ROOT).unwrap().display());
-            trials.push(Trial::test(name, move || run(&program, engine)));
+            let staged = program.clone();
+            trials.push(Trial::test(&name, move || run(&program, &["--engine", engine])));
+            trials.push(Trial::ignorable_test(name + " rmt", move || run_in_stages(&staged, engine)));
         }
     }
     children.iter().filter(|child| child.is_dir()).for_each(|child| collect(child, trials));
 }
 
-fn run(program: &Path, engine: &str) -> Result<(), Failed> {
+/// A program that does not fit is listed as ignored, with the reason.
+fn run_in_stages(program: &Path, engine: &str) -> Result<Completion, Failed> {
+    let Err(failure) = run(program, &["--engine", engine, "--rmt"]) else { return Ok(Completion::Completed) };
+    let misfit = failure.message().and_then(|said| said.split_once("does not fit: ")?.1.lines().next());
+    match misfit.filter(|reason| !reason.contains("the checker")) {
+        Some(reason) => Ok(Completion::ignored_with(reason)),
+        None => Err(failure),
+    }
+}
+
+fn run(program: &Path, flags: &[&str]) -> Result<(), Failed> {
     let folder = program.parent().unwrap();
     let mut command = Command::new(env!("CARGO_BIN_EXE_p4switch"));
-    command.arg("test").arg(program).arg(folder.join("packets.stf")).args(["--engine", engine]);
+    command.arg("test").arg(program).arg(folder.join("packets.stf")).args(flags);
     for entries in existing(folder, ["entries.txt", "entries.json"]) {
         command.arg("--entries").arg(entries);
     }

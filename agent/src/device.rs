@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender};
+use p4switch_compiler::rmt;
 use p4switch_ir::Program;
 use p4switch_runtime::ports::{self, Io};
 use p4switch_runtime::{DropReason, Statistics, Switch};
@@ -40,6 +41,8 @@ pub struct DeviceOptions {
     pub io: Io,
     /// The folder in which each port's frames are recorded.
     pub pcap: Option<PathBuf>,
+    /// Every program is mapped onto this RMT switch, and runs by its mapping.
+    pub rmt: Option<rmt::Target>,
 }
 
 #[derive(Default)]
@@ -79,12 +82,19 @@ impl Device {
 
     /// Lets a program take over once it has the entries in these files. On an error, the one before goes on.
     pub fn load(&self, program: Arc<Program>, entry_files: &[PathBuf]) -> Result<()> {
-        let loaded = Loaded::new(self.switch.compile(program)?, None)?;
+        let loaded = Loaded::new(self.switch.compile(self.adapt(program)?)?, None)?;
         let programs = &mut *self.programs();
         let saved_before = programs.saved.replace(loaded);
         let filled = entry_files.iter().try_for_each(|path| entries::load(self, programs, path));
         filled.inspect_err(|_| programs.saved = saved_before)?;
         self.commit(programs, false).map(drop)
+    }
+
+    /// A program that has just arrived, as this device runs it.
+    pub(crate) fn adapt(&self, program: Arc<Program>) -> Result<Arc<Program>> {
+        let Some(target) = &self.options.rmt else { return Ok(program) };
+        let mapping = rmt::fit(&program, target).map_err(|misfit| error!(InvalidArgument, "{misfit}"))?;
+        Ok(Arc::new(rmt::emulate(&mapping)))
     }
 
     /// Runs a text command, and returns what it prints.

@@ -10,6 +10,7 @@ mod lint;
 pub mod load;
 mod lower;
 pub mod picture;
+pub mod rmt;
 pub mod source;
 mod syntax;
 mod typed;

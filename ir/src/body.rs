@@ -14,7 +14,7 @@ pub struct Body {
 
 #[derive(Clone, PartialEq, Debug, Default, Serialize, Deserialize)]
 pub struct Node {
-    /// The parser state that starts here.
+    /// The parser state that starts here; in a control, the hardware stage.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub state: Option<String>,
     pub statements: Vec<Statement>,

@@ -23,7 +23,8 @@ impl Program {
         )
     }
 
-    fn name_of(&self, intrinsic: Intrinsic) -> String {
+    /// A run-to-completion extern as the program calls it, as in `flows.entryAdd`.
+    pub fn name_of(&self, intrinsic: Intrinsic) -> String {
         use Intrinsic::*;
         let (object, method) = match intrinsic {
             AddEntry(table) => (&self.tables[table].label, "entryAdd"),

@@ -238,6 +238,11 @@ impl Label {
     }
 }
 
+impl Position {
+    /// Of code that only moves the program's values about, and that a trace leaves out.
+    pub const PLUMBING: Self = Self { file: u32::MAX, line: 0, column: 0 };
+}
+
 impl From<[u32; 3]> for Position {
     fn from([file, line, column]: [u32; 3]) -> Self {
         Self { file, line, column }

@@ -14,6 +14,9 @@ pub struct Table {
     pub default_is_const: bool,
     /// The most entries that it holds.
     pub size: u64,
+    /// The most different sets of arguments that its entries can have, where hardware limits that.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub action_capacity: Option<u64>,
     /// The entries that it starts with. Where priorities tie, the earlier one wins.
     pub entries: Vec<InitialEntry>,
     /// The control plane can neither add, change nor remove entries.

@@ -177,7 +177,7 @@ impl Shared {
         let switch = self.device.switch();
         let program = match switch.pipeline() {
             Some(running) if config.p4_device_config.is_empty() && config.p4info.is_some() => running.program().clone(),
-            _ => read_device_config(&config.p4_device_config)?,
+            _ => self.device.adapt(read_device_config(&config.p4_device_config)?)?,
         };
         Loaded::new(switch.compile(program)?, Some(config))
     }

@@ -48,7 +48,7 @@ impl Control for Service {
     async fn reload(&self, request: Request<ReloadRequest>) -> Result<Response<ReloadResponse>, Status> {
         let (device, ReloadRequest { program, save_only }) = (self.0.clone(), request.into_inner());
         let reload = move || {
-            let loaded = Loaded::new(device.switch().compile(read_device_config(&program)?)?, None)?;
+            let loaded = Loaded::new(device.switch().compile(device.adapt(read_device_config(&program)?)?)?, None)?;
             let programs = &mut *device.programs();
             programs.saved = Some(loaded);
             if save_only { Ok(Vec::new()) } else { device.commit(programs, true) }

@@ -7,7 +7,7 @@ mod flow;
 mod headers;
 mod length;
 mod place;
-mod tidy;
+pub(crate) mod tidy;
 mod tree;
 
 pub(crate) use accumulator::Accumulator;

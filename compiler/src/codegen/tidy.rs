@@ -2,7 +2,7 @@
 
 use p4switch_ir::{Arena, Body, End, Node, NodeId};
 
-pub(super) fn tidy(body: &mut Body) {
+pub(crate) fn tidy(body: &mut Body) {
     skip_empty_nodes(body);
     keep_reachable(body);
     join_chains(body);

@@ -51,6 +51,11 @@ impl Architecture {
         }
     }
 
+    /// Every field that the driver reads or writes.
+    pub fn driver_fields(&self) -> Vec<FieldId> {
+        [self.signals(), self.carried()].concat()
+    }
+
     /// The fields that the driver reads and writes as numbers. Each is from 1 to 64 bits wide.
     pub fn signals(&self) -> Vec<FieldId> {
         match self {

@@ -31,7 +31,7 @@ pub enum Memory {
 /// The temporaries and parameters whose values never pass from one logical table to another, or between blocks.
 pub fn scratch_fields(program: &Program) -> BTreeSet<FieldId> {
     let mut kept: BTreeSet<FieldId> = program.headers.values().flat_map(Header::storage).collect();
-    kept.extend(program.architecture.iter().flat_map(|it| [it.signals(), it.carried()]).flatten());
+    kept.extend(program.architecture.iter().flat_map(Architecture::driver_fields));
     let mut reused = BTreeSet::new();
     for block in program.blocks.values() {
         let parts = match block.kind {

@@ -25,6 +25,7 @@ impl Verifier<'_> {
     pub(super) fn table(&self, id: TableId, table: &Table) -> Verdict {
         let program = self.program;
         size_within_limit(table.size)?;
+        table.action_capacity.into_iter().try_for_each(size_within_limit)?;
         table.keys.iter().try_for_each(|key| self.expr(&key.value))?;
         width_within_limit(table.keys.iter().map(|key| u64::from(key.value.width)).sum())?;
         table.actions.iter().try_for_each(|listed| existing(&program.actions, listed.action).map(drop))?;

@@ -187,7 +187,8 @@ impl Run<'_> {
             }
             let node = &body.nodes[id];
             if let Some(name) = &node.state {
-                self.note(|| Event::State(name, node.statements.first().map_or(node.end_at, |first| first.at)));
+                let mut places = node.statements.iter().map(|statement| statement.at);
+                self.note(|| Event::State(name, places.find(|&at| at != Position::PLUMBING).unwrap_or(node.end_at)));
             }
             for statement in &node.statements {
                 self.op(&statement.op)?;

@@ -1,6 +1,8 @@
 //! Tells a packet's story in the program's own words, with source lines.
 
-use p4switch_ir::{ActionCall, Arena, Bits, Block, Expr, FieldId, HeaderId, Op, Pattern, Position, Program, TableId};
+use p4switch_ir::{
+    ActionCall, Arena, Bits, Block, BlockKind, Expr, FieldId, HeaderId, Op, Pattern, Position, Program, TableId,
+};
 use std::fmt::{Display, Write};
 use std::sync::Arc;
 
@@ -32,6 +34,7 @@ pub(crate) struct Tracer {
     story: String,
     /// The name of the block that has begun, until there is something to say about it.
     heading: Option<String>,
+    is_parsing: bool,
     port: u32,
     /// Not known until the packet is parsed.
     is_wanted: Option<bool>,
@@ -66,6 +69,7 @@ impl Retraced {
     fn record(&mut self, event: &Event<'_>, program: &Program, fields: &Arena<FieldId, Bits>, tells: bool) {
         let write = |at| move |field| FieldWrite { field, value: fields[field].clone(), at };
         match *event {
+            Event::Done(_, Position::PLUMBING) => {}
             Event::Done(Op::Extract { header, .. }, at) => {
                 self.writes.extend(program.headers[*header].storage().map(write(at)))
             }
@@ -85,7 +89,16 @@ const LONGEST_STORY: usize = 1 << 18;
 
 impl Tracer {
     pub fn new(trace: Trace) -> Self {
-        Self { trace, story: String::new(), heading: None, port: 0, is_wanted: None, emitted: None, retraced: None }
+        Self {
+            trace,
+            story: String::new(),
+            heading: None,
+            is_parsing: false,
+            port: 0,
+            is_wanted: None,
+            emitted: None,
+            retraced: None,
+        }
     }
 
     pub fn of_headers() -> Self {
@@ -146,8 +159,15 @@ impl Tracer {
         let value = |expr: &Expr| expr.evaluate(&|field| fields[field].clone());
         let named = |field: FieldId| format!("{} = {}", program.fields[field].name, fields[field]);
         let (text, at) = match event {
-            Event::Block(block) => return self.heading = Some(block.name.clone()),
-            Event::State(name, at) => (format!("state {name}"), at),
+            Event::Block(block) => {
+                self.is_parsing = block.kind == BlockKind::Parser;
+                return self.heading = Some(block.name.clone());
+            }
+            Event::State(name, at) if self.is_parsing => (format!("state {name}"), at),
+            Event::State(stage, _) => (stage.into(), Position::default()),
+            Event::Done(_, Position::PLUMBING)
+            | Event::Condition(_, Position::PLUMBING)
+            | Event::Select(_, Position::PLUMBING) => return,
             Event::Done(op @ Op::Extract { header, .. }, at) => {
                 let header = &program.headers[*header];
                 let values =

@@ -44,7 +44,7 @@ impl State {
         let outcome = self.encode(table, target, ActionScope::DefaultOnly)?;
         let mut writer = self.tables[table].write();
         let old = self.changeable(table, &writer, row)?;
-        self.retarget(table, &old, &outcome, || {
+        self.change_entry(table, &old, &outcome, || {
             writer.update(row, &outcome);
             self.note(|| entry_write(table, &writer, row, Some(target.clone())));
             Ok(())
@@ -54,7 +54,7 @@ impl State {
     pub fn delete_entry(&self, table: TableId, row: Row) -> Result<(), ControlError> {
         let mut writer = self.tables[table].write();
         let old = self.changeable(table, &writer, row)?;
-        self.retarget(table, &old, &nothing(), || {
+        self.change_entry(table, &old, &nothing(), || {
             self.note(|| entry_write(table, &writer, row, None));
             writer.remove(row);
             Ok(())
@@ -137,7 +137,9 @@ impl State {
                 return Err(self.refuse(table, AlreadyExists, "two of its entries have the same key"));
             }
             let outcome = entry.call.as_ref().map_or_else(nothing, encode_call);
-            writer.insert(&key, entry.priority, &outcome).map_err(|error| self.refuse(table, Full, error))?;
+            self.change_entry(table, &nothing(), &outcome, || {
+                writer.insert(&key, entry.priority, &outcome).map_err(|error| self.refuse(table, Full, error))
+            })?;
         }
         drop(writer);
         self.reset_default_entry(table)
@@ -158,7 +160,7 @@ impl State {
             return Err(self.refuse(table, Full, format!("it is full, with {} entries", writer.len())));
         }
         self.reset_row(table, writer.next_row())?;
-        let row = self.retarget(table, &nothing(), &outcome, || {
+        let row = self.change_entry(table, &nothing(), &outcome, || {
             writer.insert(&key, entry.priority, &outcome).map_err(|error| self.refuse(table, Full, error))
         })?;
         self.note(|| Write::Entry { table, key, priority: entry.priority, target: Some(entry.target) });
@@ -273,7 +275,7 @@ impl State {
         ActionCall { action, arguments: arguments.collect() }
     }
 
-    fn refuse(&self, table: TableId, kind: ControlErrorKind, cause: impl std::fmt::Display) -> ControlError {
+    pub(super) fn refuse(&self, table: TableId, kind: ControlErrorKind, cause: impl std::fmt::Display) -> ControlError {
         let table = &self.program.tables[table];
         kind.of(if table.kind == TableKind::Table { "table" } else { "value set" }, &table.label.name, cause)
     }

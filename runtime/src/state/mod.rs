@@ -1,6 +1,7 @@
 //! Everything that a loaded program remembers between packets, and the typed operations through which every kind of
 //! control plane reads and changes it. It lives outside compiled code.
 
+mod action_memory;
 mod carry;
 mod counter;
 mod digest;
@@ -56,6 +57,7 @@ pub struct State {
     sessions: SharedMap<CloneSession>,
     /// How many entries the control plane may put in each table.
     capacities: Arena<TableId, AtomicU64>,
+    action_users: Arena<TableId, action_memory::ActionUsers>,
     /// While another state follows this one.
     writes: parking_lot::Mutex<Option<Vec<Write>>>,
 }
@@ -99,6 +101,7 @@ impl State {
             groups: SharedMap::default(),
             sessions: SharedMap::default(),
             capacities: program.tables.map(|table| table.size.into()),
+            action_users: program.tables.map(|_| Default::default()),
             writes: Default::default(),
             program,
             clock,

@@ -63,7 +63,7 @@ struct Contents {
 }
 
 /// What an entry yields: a [`Head::tag`] and the words that follow the head.
-#[derive(Clone, PartialEq, Debug)]
+#[derive(Clone, PartialEq, Eq, Hash, Debug)]
 pub(crate) struct Outcome {
     pub tag: u16,
     pub words: Words,
