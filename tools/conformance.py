@@ -4,6 +4,7 @@
 Suites (all but `cases` need --p4c, a checkout of p4lang/p4c kept outside the project):
   cases    every folder in tests/cases/: from source and from BMv2 JSON, on both engines, and its P4Info
   stf      the v1model and PSA packet tests, on both engines
+  rmt      the same tests and the cases under --rmt, on both engines; those that do not fit are listed, and pass
   accept   `check` passes every valid sample
   reject   `check` fails every invalid sample, with exit status 1, at a line that p4c names too (within 2)
   p4info   `compile --p4info` gives p4c's ids, names, aliases, widths and types
@@ -12,6 +13,7 @@ A packet test passes only if it also fails once one expected digit is changed.
 
 import argparse
 import codecs
+import json
 import os
 import re
 import shutil
@@ -141,6 +143,21 @@ def stf() -> Iterator[Check]:
             yield f"{architecture(path)}/{path.name}", partial(packet_test, path, path.with_suffix(".stf"))
 
 
+def staged_test(program: Path, stf: Path, *flags: object) -> None:
+    done = subprocess.run([ARGS.p4switch, "fit", program, "--json"], check=False, capture_output=True, timeout=20)
+    report = json.loads(done.stdout or "{}")
+    if report.get("cause", "internal") == "internal":
+        packet_test(program, stf, "--rmt", *flags)
+    else:
+        print(f"  {program.parent.name}/{program.name} does not fit: {report['summary']}")
+
+
+def rmt() -> Iterator[Check]:
+    for name, test in (*cases(), *stf()):
+        if isinstance(test, partial) and test.func is packet_test:
+            yield name, partial(staged_test, *test.args)
+
+
 def accept() -> Iterator[Check]:
     for path in samples("p4_16_samples"):
         if output_of(path, "-frontend.p4").exists():
@@ -172,7 +189,7 @@ def outcome(check: Check) -> str | None:
     return None
 
 
-SUITES = {suite.__name__: suite for suite in (cases, stf, accept, reject, p4info)}
+SUITES = {suite.__name__: suite for suite in (cases, stf, rmt, accept, reject, p4info)}
 
 
 def parse_arguments() -> argparse.Namespace:

@@ -24,6 +24,8 @@ pub struct Controls<'a> {
     inner: &'static str,
     in_action: bool,
     in_loop: bool,
+    /// Whether no table or register may be used twice, as on an RMT pipeline.
+    pub uses_once: bool,
 }
 
 /// Appends a function of one of `types` to `text`.
@@ -40,7 +42,17 @@ pub fn function(generator: &mut Generator, types: &[Type], text: &mut String) ->
 impl<'a> Controls<'a> {
     pub fn new(generator: &'a mut Generator, layout: &'a Layout) -> Self {
         let (actions, tables, registers) = Default::default();
-        Self { generator, layout, actions, tables, registers, inner: "", in_action: false, in_loop: false }
+        Self {
+            generator,
+            layout,
+            actions,
+            tables,
+            registers,
+            inner: "",
+            in_action: false,
+            in_loop: false,
+            uses_once: false,
+        }
     }
 
     /// A control whose `apply` block starts with `first`.
@@ -93,7 +105,9 @@ impl<'a> Controls<'a> {
             4 if depth > 0 => self.repetition(depth - 1),
             5..8 => self.header_statement(),
             8..10 => self.extern_call(),
-            10..13 if !self.in_action => self.application(depth.saturating_sub(1)),
+            10..13 if !self.in_action && !self.tables.is_empty() && !(self.uses_once && self.in_loop) => {
+                self.application(depth.saturating_sub(1))
+            }
             13 => {
                 let leaves = if self.in_loop { ["break", "continue"] } else { ["exit", "return"] };
                 let leave = pick(&mut self.generator.random, &[leaves[0], leaves[1], "exit", "return"]);
@@ -196,10 +210,12 @@ impl<'a> Controls<'a> {
     }
 
     fn extern_call(&mut self) -> String {
+        let may_use_register = !self.uses_once || !(self.in_loop || self.in_action || self.registers.is_empty());
         let generator = &mut *self.generator;
         let (target, held) = (generator.variable(), generator.fresh_name("held"));
-        let (ty, call) = if generator.random.bool() {
+        let (ty, call) = if generator.random.bool() && may_use_register {
             let Variable { name, ty } = pick(&mut generator.random, &self.registers);
+            self.registers.retain(|other| !self.uses_once || other.name != name);
             let index = format!("(bit<32>){}", generator.read(Type::Bit(2)));
             (
                 ty,
@@ -222,6 +238,7 @@ impl<'a> Controls<'a> {
     fn application(&mut self, depth: u8) -> String {
         let (table, action) =
             (pick(&mut self.generator.random, &self.tables), pick(&mut self.generator.random, &self.actions));
+        self.tables.retain(|other| !self.uses_once || *other != table);
         match self.generator.random.u8(..6) {
             0 if depth > 0 => {
                 format!("if ({table}.apply().hit) {} else {}", self.block(2, depth - 1), self.block(2, depth - 1))

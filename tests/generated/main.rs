@@ -31,7 +31,7 @@ type Sent = BTreeMap<String, Vec<Vec<u8>>>;
 fn the_jit_sends_what_the_interpreter_sends() {
     let mut distinct_packets = 0;
     for_each_seed(|seed, folder| {
-        let sent = run_on_both_engines(folder, program::generate(seed))?;
+        let sent = run_on_both_engines(folder, program::generate(seed, false))?;
         distinct_packets += sent.values().flatten().collect::<BTreeSet<_>>().len();
         Ok(())
     });
@@ -48,6 +48,33 @@ fn both_engines_compute_what_the_constant_evaluator_does() {
             None => Ok(()),
         }
     });
+}
+
+#[test]
+fn programs_send_the_same_stage_by_stage() {
+    // These programs are far larger than a real pipeline.
+    let hardware = include_str!("../../examples/rmt/hardware.json")
+        .replace("\"TotalStages\": 32", "\"TotalStages\": 1024")
+        .replace("\"Count\": 64", "\"Count\": 2048")
+        .replace("\"TCAMLength\": 256", "\"TCAMLength\": 4096")
+        .replace("CrossbarBitWidth\": ", "CrossbarBitWidth\": 9");
+    let mut fitting = 0;
+    for_each_seed(|seed, folder| {
+        let (program, packets) = program::generate(seed, true);
+        save(folder, &program, &packets);
+        std::fs::write(folder.join("hardware.json"), &hardware).unwrap();
+        let expected = replay(folder, "interp", &[])?;
+        for engine in ["interp", "jit"] {
+            match replay(folder, engine, &["--rmt=hardware.json"]) {
+                Err(said) if said.contains("does not fit") && !said.contains("the checker") => return Ok(()),
+                sent if sent.clone()? != expected => return Err(format!("{engine} sends other packets in stages")),
+                _ => {}
+            }
+        }
+        fitting += 1;
+        Ok(())
+    });
+    assert!(fitting * 4 >= seeds().count(), "only {fitting} programs fit, so next to nothing was compared");
 }
 
 fn seeds() -> Range<u64> {
@@ -69,7 +96,7 @@ fn for_each_seed(mut check: impl FnMut(u64, &Path) -> Result<(), String>) {
 /// What the program sends, if the engines agree on that.
 fn run_on_both_engines(folder: &Path, (program, packets): (String, Vec<Vec<u8>>)) -> Result<Sent, String> {
     save(folder, &program, &packets);
-    let (expected, sent) = (replay(folder, "interp")?, replay(folder, "jit")?);
+    let (expected, sent) = (replay(folder, "interp", &[])?, replay(folder, "jit", &[])?);
     match expected.keys().chain(sent.keys()).find(|port| expected.get(*port) != sent.get(*port)) {
         Some(port) => Err(format!("the engines differ in {port}")),
         None => Ok(sent),
@@ -84,18 +111,19 @@ fn save(folder: &Path, program: &str, packets: &[Vec<u8>]) {
     }
 }
 
-fn replay(folder: &Path, engine: &str) -> Result<Sent, String> {
-    let arguments = ["replay", "program.p4", "--pcap", "0@in.pcap", "-o", engine, "--engine", engine];
+fn replay(folder: &Path, engine: &str, flags: &[&str]) -> Result<Sent, String> {
+    let output = format!("{engine}{}", flags.len());
+    let arguments = ["replay", "program.p4", "--pcap", "0@in.pcap", "-o", &output, "--engine", engine];
     let binary =
         std::path::absolute(std::env::var("P4SWITCH").unwrap_or(env!("CARGO_BIN_EXE_p4switch").into())).unwrap();
-    let run = Command::new(binary).args(arguments).current_dir(folder).output().unwrap();
+    let run = Command::new(binary).args(arguments).args(flags).current_dir(folder).output().unwrap();
     if !run.status.success() {
         let said = String::from_utf8_lossy(&run.stderr);
-        let cause = said.find("error").or(said.find("panicked")).map_or(&*said, |start| &said[start..]);
+        let cause = said.find("error: ").or(said.find("panicked")).map_or(&*said, |start| &said[start..]);
         return Err(format!("{engine} ended with {}: {cause:.600}", run.status));
     }
     let mut sent = Sent::new();
-    for entry in folder.join(engine).read_dir().unwrap().map(Result::unwrap) {
+    for entry in folder.join(&output).read_dir().unwrap().map(Result::unwrap) {
         let mut capture = PcapReader::new(File::open(entry.path()).unwrap()).unwrap();
         let packets = std::iter::from_fn(|| Some(capture.next_packet()?.unwrap().data.into_owned()));
         sent.insert(entry.file_name().into_string().unwrap(), packets.collect());

@@ -37,7 +37,8 @@ impl Layout {
     }
 }
 
-pub fn generate(seed: u64) -> (String, Vec<Vec<u8>>) {
+/// With `uses_once`, no table or register is used twice.
+pub fn generate(seed: u64, uses_once: bool) -> (String, Vec<Vec<u8>>) {
     let mut generator = Generator::new(seed);
     generator.stray_slices = true;
     let random = &mut generator.random;
@@ -66,6 +67,7 @@ pub fn generate(seed: u64) -> (String, Vec<Vec<u8>>) {
 
     text += &parser::generate(&mut generator, &layout);
     let mut controls = Controls::new(&mut generator, &layout);
+    controls.uses_once = uses_once;
     let report: String = (0..meta.len()).map(|index| format!("m.f{index}, ")).collect();
     text += &controls.control("Inner", "", "");
     text += &controls.control("First", "Inner", INGRESS_START);

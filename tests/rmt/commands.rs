@@ -1,6 +1,8 @@
 //! `p4switch fit` and `--rmt`, as a user runs them.
 
 use super::{ROOT, description};
+use p4switch_agent::p4info;
+use p4switch_compiler::{load, rmt};
 use serde_json::{Value, json};
 use std::path::Path;
 use std::process::Command;
@@ -88,4 +90,19 @@ fn names_stay_text_in_the_page() {
         assert!(page.contains("&lt;q&gt;fdb") && !page.contains("<q>"), "{page}");
         assert_eq!(page.contains("<svg"), status == 0);
     }
+}
+
+#[test]
+fn the_p4info_is_the_same_under_rmt() {
+    let folders = ["cases", "language"].map(|top| Path::new(ROOT).join("tests").join(top).read_dir().unwrap());
+    let paths = folders.into_iter().flatten().map(|entry| entry.unwrap().path().join("program.p4"));
+    let mut compared = 0;
+    for path in paths.filter(|path| path.exists()) {
+        let program = load::from_path(&path, &Default::default()).unwrap().program;
+        if let Ok(mapping) = rmt::fit(&program, &super::target(&[])) {
+            assert_eq!(p4info::generate(&rmt::emulate(&mapping)), p4info::generate(&program), "{}", path.display());
+            compared += 1;
+        }
+    }
+    assert!(compared > 50);
 }

@@ -143,6 +143,12 @@ fn an_atomic_block_and_a_bounded_loop_take_one_stage() {
 }
 
 #[test]
+fn a_loop_counter_leaves_no_trace() {
+    let search = "for (bit<8> i in 0 .. 7) { if (hdr.h.a == i + 1) { hdr.h.b = i; break; } }";
+    assert_eq!(fit(&source("", search), &target(&[])).score().stages, 1);
+}
+
+#[test]
 fn arithmetic_in_several_steps_is_warned_of() {
     let warnings = |action| {
         let mapping = fit(&source(&table("t", "a", action), "t.apply();"), &target(&[]));

@@ -3,6 +3,9 @@
 use super::Note;
 use std::fmt::{self, Display};
 
+/// That are printed.
+const MOST_STEPS: usize = 100;
+
 #[derive(Clone, Debug, thiserror::Error)]
 pub struct Misfit {
     pub cause: Cause,
@@ -61,9 +64,12 @@ impl Cause {
 impl Display for Misfit {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(out, "the program does not fit: {}", self.summary)?;
-        for step in &self.steps {
+        for step in self.steps.iter().take(MOST_STEPS) {
             writeln!(out, "  {step}")?;
             step.source_line.iter().try_for_each(|line| writeln!(out, "      | {}", shorten(line, 110)))?;
+        }
+        if self.steps.len() > MOST_STEPS {
+            writeln!(out, "  and {} more", self.steps.len() - MOST_STEPS)?;
         }
         write!(out, "help: {}", self.advice)
     }

@@ -133,19 +133,15 @@ fn keep_reachable(mut states: Vec<ParserState>) -> Vec<ParserState> {
     kept
 }
 
-/// A path that takes longer to parse than its packet takes to arrive: its bytes, its cycles, and those allowed.
-pub(super) fn slowest_packet(
-    program: &Program,
-    states: &[ParserState],
-    limits: &ParserLimits,
-) -> Option<(u64, u64, u64)> {
+/// A path that takes longer to parse than its packet takes to arrive: its bytes so far, and the cycles allowed.
+pub(super) fn slowest_packet(program: &Program, states: &[ParserState], limits: &ParserLimits) -> Option<(u64, u64)> {
     // For each state that is reached in so many steps, the fewest bits on the way there.
     let mut reached = BTreeMap::from([(0, 0)]);
     for cycles in 1..=states.len() as u64 {
         let bits = *reached.values().min()?;
         let allowed = ((bits.max(SHORTEST_FRAME_BITS) + BETWEEN_FRAMES_BITS) as f64 / limits.line_bits) as u64;
         if cycles > allowed {
-            return Some((bits / 8, cycles, allowed));
+            return Some((bits / 8, allowed));
         }
         for (state, bits) in std::mem::take(&mut reached) {
             for (entry, next) in states[state].entries.iter().filter_map(|entry| Some((entry, next_state(entry)?))) {

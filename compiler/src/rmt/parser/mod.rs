@@ -41,11 +41,10 @@ pub(super) fn map(
         misfit.summary += &format!(": {} too many", rows - limits.rows);
         return Err(misfit.with(largest_decisions(program, &table)));
     }
-    if let Some((bytes, cycles, allowed)) = cluster::slowest_packet(program, &table.states, limits) {
-        let text = format!(
-            "`{name}` may take {cycles} cycles for {} of headers, and the line's rate leaves {allowed}",
-            count(bytes, "byte")
-        );
+    if let Some((bytes, allowed)) = cluster::slowest_packet(program, &table.states, limits) {
+        let (headers, cycles) = (count(bytes, "byte"), count(allowed, "cycle"));
+        let text =
+            format!("for {headers} of headers, `{name}` may take more than the {cycles} that the line's rate leaves");
         warnings.push(Note::new(program, table.states[0].at, text));
     }
     Ok(table)

@@ -55,7 +55,7 @@ impl Decision {
                 let narrowed = |key: &Key| Vec::from_iter(ternaries.iter().filter_map(|it| narrow(key, it, sources)));
                 keys = keys.iter().flat_map(narrowed).collect();
             }
-            decision.rules.extend(keys.into_iter().map(|key| Rule { key, next: *next }));
+            keys.into_iter().for_each(|key| decision.add(Rule { key, next: *next }));
         }
         decision.minimize();
         Some(decision)
@@ -102,6 +102,17 @@ impl Decision {
         let known = self.lookups.iter().rposition(|other| *other == lookup);
         self.lookups.extend(known.is_none().then_some(lookup));
         Source::Lookup { index: known.unwrap_or(self.lookups.len() - 1), bit }
+    }
+
+    /// Joining neighbours at once keeps a long list of consecutive values short enough to [minimize](Self::minimize).
+    fn add(&mut self, mut rule: Rule) {
+        while let Some(key) =
+            self.rules.last().filter(|it| it.next == rule.next).and_then(|it| join(&it.key, &rule.key))
+        {
+            self.rules.pop();
+            rule.key = key;
+        }
+        self.rules.push(rule);
     }
 
     /// Joins rules that differ in one bit, and drops those that change nothing.

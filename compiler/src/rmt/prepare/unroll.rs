@@ -4,6 +4,7 @@ use super::{MOST_NODES, unwidened};
 use crate::codegen::tidy::tidy;
 use crate::rmt::{Cause, Gress, Misfit, Note, architecture};
 use foldhash::HashMap;
+use p4switch_ir::dependencies::Memory;
 use p4switch_ir::{
     Access, Bits, Body, CompareOp, End, Expr, ExprKind, FieldId, Header, Node, NodeId, Op, Position, Program,
 };
@@ -51,8 +52,11 @@ fn unroll(program: &Program, original: &Body, counters: &mut BTreeSet<FieldId>) 
             return Err(refusal(program, node.end_at, "a loop goes round too often to be unrolled"));
         }
         for next in node.end.successors_mut() {
-            // Code outside loops is never copied.
-            let known = if looping.contains(next) { known.clone() } else { Known::new() };
+            let known = if looping.contains(next) || is_worth_copying(program, &original.nodes[*next], &known) {
+                known.clone()
+            } else {
+                Known::new()
+            };
             *next = *copies.entry((*next, known.clone())).or_insert_with(|| {
                 let copy = body.nodes.push(Node::default());
                 pending.push((*next, known, copy));
@@ -66,6 +70,15 @@ fn unroll(program: &Program, original: &Body, counters: &mut BTreeSet<FieldId>) 
         Some(&head) => Err(refusal(program, body.nodes[head].end_at, "a loop has no constant bound")),
         None => Ok(body),
     }
+}
+
+/// Of the code after a loop, only plain statements that use its counter are copied for each way out.
+fn is_worth_copying(program: &Program, node: &Node, known: &Known) -> bool {
+    let (mut access, ops) = (Access::default(), node.statements.iter().map(|statement| &statement.op));
+    ops.clone().flat_map(Op::operands).for_each(|operand| access.add_expr(operand));
+    matches!(node.end, End::Goto(_))
+        && access.reads.iter().any(|field| known.contains_key(field))
+        && ops.into_iter().all(|op| Memory::of(program, op).is_none())
 }
 
 fn refusal(program: &Program, at: Position, summary: &str) -> Misfit {

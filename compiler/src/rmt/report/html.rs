@@ -2,6 +2,7 @@
 
 use super::{Figure, Resident, describe_entry, figures, residents, slice_name, stage_start};
 use crate::picture::{Color, Escaped, Graph, Shape, page};
+use crate::rmt::misfit::shorten;
 use crate::rmt::stages::essential_dependencies;
 use crate::rmt::{Gress, Mapping, Misfit, Note, Resource, Target};
 use p4switch_ir::dependencies::{DependencyKind, UnitKind};
@@ -18,12 +19,17 @@ const STYLE: &str = "
 i { display: inline-block; box-sizing: border-box; width: 12px; height: 12px; background: #f1f3f4 }
 i[style] { border: 1px solid #0006 }
 li i { margin-right: 4px; vertical-align: -1px }
+#actual:not(:checked) ~ figure svg { max-width: 100%; height: auto }
+.resources th { text-align: right }
 .faint { color: #5f6368 }
 .full { font-weight: bold; background: #fdf0d5 }
 ";
 
 /// More blocks than this in one memory are given as a number only.
 const MOST_DRAWN_BLOCKS: u64 = 512;
+
+/// Characters of a run of statements in the graph.
+const LONGEST_CODE: usize = 32;
 
 /// The colour of each kind of dependency, and whether it is dashed.
 const KINDS: [(&str, Color, bool); 5] = [
@@ -41,8 +47,9 @@ pub fn html(name: &str, outcome: &Result<Mapping, Misfit>, target: &Target) -> S
     match outcome {
         Ok(mapping) => {
             summary(&mut out, mapping, target);
-            stages(&mut out, mapping, target);
-            dependencies(&mut out, mapping, target);
+            let colors = colors(mapping);
+            stages(&mut out, mapping, target, &colors);
+            dependencies(&mut out, mapping, target, &colors);
             resources(&mut out, mapping, target);
             parsers(&mut out, mapping);
             containers(&mut out, mapping);
@@ -76,10 +83,26 @@ fn notes(out: &mut String, notes: &[Note]) {
     out.push_str("</ul>\n");
 }
 
-fn stages(out: &mut String, mapping: &Mapping, target: &Target) {
+/// By [`Resident::number`]. Those that have blocks in one stage differ, as long as the palette lasts.
+fn colors(mapping: &Mapping) -> BTreeMap<usize, Color> {
+    let mut colors = BTreeMap::new();
+    for stage in 0..mapping.stages.usage.len() {
+        let holders = residents(mapping, stage).into_iter().filter(|it| it.sram + it.tcam > 0).map(|it| it.number);
+        let holders = Vec::from_iter(holders);
+        for &number in &holders {
+            let is_free = |color: &Color| holders.iter().all(|other| colors.get(other) != Some(color));
+            let color = (number..).take(holders.len()).map(Color::fill).find(is_free).unwrap_or(Color::fill(number));
+            colors.entry(number).or_insert(color);
+        }
+    }
+    colors
+}
+
+fn stages(out: &mut String, mapping: &Mapping, target: &Target, colors: &BTreeMap<usize, Color>) {
     out.push_str("<h2>Stages</h2>\n<p>Each square is a block of memory.</p>\n<div class=\"stages\">\n");
     let square = |resident: &Resident| {
-        format!("<i style=\"background:{}\" title=\"{}\"></i>", Color::fill(resident.number), Escaped(&resident.name))
+        let colored = |color| format!("<i style=\"background:{color}\" title=\"{}\"></i>", Escaped(&resident.name));
+        colors.get(&resident.number).map_or("<i></i>".into(), colored)
     };
     for (stage, usage) in mapping.stages.usage.iter().enumerate() {
         let residents = residents(mapping, stage);
@@ -97,7 +120,7 @@ fn stages(out: &mut String, mapping: &Mapping, target: &Target) {
         }
         out.push_str("<ul>\n");
         for resident in &residents {
-            let mark = if resident.sram + resident.tcam > 0 { square(resident) } else { "<i></i>".into() };
+            let mark = square(resident);
             let gress = if resident.gress == Some(Gress::Egress) { "egress " } else { "" };
             let (name, contents) = (Escaped(&resident.name), &resident.contents);
             _ = writeln!(out, "<li>{mark}{name} <span class=\"faint\">{gress}{contents}</span></li>");
@@ -107,29 +130,29 @@ fn stages(out: &mut String, mapping: &Mapping, target: &Target) {
     out.push_str("</div>\n");
 }
 
-fn dependencies(out: &mut String, mapping: &Mapping, target: &Target) {
+fn dependencies(out: &mut String, mapping: &Mapping, target: &Target, colors: &BTreeMap<usize, Color>) {
     let legend = KINDS.map(|(name, color, dashed)| {
         format!("<span style=\"color:{color}\">{} {name}</span>", if dashed { "╌╌" } else { "━━" })
     });
     _ = writeln!(out, "<h2>Dependencies</h2>\n<p>{}. Those that others imply are left out.</p>", legend.join(", "));
+    out.push_str("<input type=\"checkbox\" id=\"actual\"> <label for=\"actual\">Actual size</label>\n");
     for gress in Gress::BOTH.into_iter().filter(|&gress| !mapping.graphs[gress].units.is_empty()) {
-        let figure = graph(mapping, target, gress).svg().unwrap_or_else(|error| format!("<p>Not drawn: {error}.</p>"));
+        let figure =
+            graph(mapping, target, gress, colors).svg().unwrap_or_else(|error| format!("<p>Not drawn: {error}.</p>"));
         _ = writeln!(out, "<figure><figcaption>{}</figcaption>\n{figure}</figure>", gress.name());
     }
 }
 
-fn graph(mapping: &Mapping, target: &Target, gress: Gress) -> Graph {
+fn graph(mapping: &Mapping, target: &Target, gress: Gress, colors: &BTreeMap<usize, Color>) -> Graph {
     let (source, mut graph, mut nodes) = (&mapping.graphs[gress], Graph::default(), BTreeMap::new());
     for (number, table) in mapping.stages.tables.iter().enumerate().filter(|(_, table)| table.gress == gress) {
+        let name = if table.name.starts_with('{') { shorten(&table.name, LONGEST_CODE) } else { table.name.clone() };
         let label = match table.span().into_inner() {
-            (first, last) if first == last => format!("{}\nstage {first}", table.name),
-            (first, last) => format!("{}\nstages {first} to {last}", table.name),
+            (first, last) if first == last => format!("{name}\nstage {first}"),
+            (first, last) => format!("{name}\nstages {first} to {last}"),
         };
-        let node = match source.units[table.units[0]].kind {
-            UnitKind::Table(_) => graph.add_node(label, Shape::Box, Color::fill(number)),
-            UnitKind::Condition => graph.add_node(label, Shape::Rounded, Color::WHITE),
-            UnitKind::Code => graph.add_node(label, Shape::Box, Color::WHITE),
-        };
+        let shape = if source.units[table.units[0]].kind == UnitKind::Condition { Shape::Rounded } else { Shape::Box };
+        let node = graph.add_node(label, shape, colors.get(&number).copied().unwrap_or(Color::WHITE));
         nodes.extend(table.units.iter().map(|&unit| (unit, node)));
     }
     let stateful = source.dependencies.iter().filter(|it| matches!(it.kind, DependencyKind::Stateful(_))).copied();
@@ -144,7 +167,7 @@ fn graph(mapping: &Mapping, target: &Target, gress: Gress) -> Graph {
 }
 
 fn resources(out: &mut String, mapping: &Mapping, target: &Target) {
-    out.push_str("<h2>Resources</h2>\n");
+    out.push_str("<h2>Resources</h2>\n<div class=\"resources\">\n");
     let nouns = Resource::ALL.map(|resource| format!("{}s", resource.noun()));
     let rows = mapping.stages.usage.iter().enumerate().map(|(stage, usage)| {
         let limits = &target.hardware.stage(stage).limits;
@@ -155,6 +178,7 @@ fn resources(out: &mut String, mapping: &Mapping, target: &Target) {
         number(stage) + &cells.concat()
     });
     table(out, &Vec::from_iter(["stage"].into_iter().chain(nouns.iter().map(String::as_str))), rows);
+    out.push_str("</div>\n");
 }
 
 fn parsers(out: &mut String, mapping: &Mapping) {

@@ -69,6 +69,7 @@ fn residents(mapping: &Mapping, stage: usize) -> Vec<Resident> {
         residents.extend(table.shares.iter().filter(|share| share.stage == stage).map(|share| {
             let held: u64 = table.shares.iter().map(Share::entries).sum();
             let contents = match share.entries() {
+                0 if table.at.line > 0 => format!("line {}", table.at.line),
                 0 => String::new(),
                 entries if entries == held => count(entries, "entry"),
                 entries => format!("{entries} of {held} entries"),

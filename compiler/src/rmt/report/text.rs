@@ -12,7 +12,7 @@ pub fn text(mapping: &Mapping, target: &Target) -> String {
         _ = writeln!(out, "{}", format!("{name:<15}{used:>5} {available:<8} {remark}").trim_end());
     }
     let stages: Vec<_> = (0..mapping.stages.usage.len()).map(|stage| residents(mapping, stage)).collect();
-    let named = stages.iter().flatten().filter(|it| !it.contents.is_empty());
+    let named = stages.iter().flatten();
     let width = named.map(|it| it.name.chars().count()).max().unwrap_or(0).min(60);
     for (stage, (residents, usage)) in stages.into_iter().zip(&mapping.stages.usage).enumerate() {
         let limits = &target.hardware.stage(stage).limits;

@@ -63,7 +63,7 @@ pub(super) fn too_much_for_a_stage(problem: &Problem<'_>, job: &Job) -> Misfit {
     let summary = format!("{what} {amount} in one stage, which has {limit}: {} too many", needed - limit);
     let advice = match resource {
         Resource::Sram if !job.memories.is_empty() => {
-            "a memory cannot spread over stages: make it smaller, or split it"
+            "a memory cannot spread over stages: make it smaller, split it, or try a larger --packing"
         }
         _ => remedy(Some(resource)),
     };

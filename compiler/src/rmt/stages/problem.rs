@@ -148,7 +148,9 @@ pub(in crate::rmt) fn essential_dependencies(graph: &DependencyGraph, hardware: 
             let is_implied = sources.range(UnitId::new(from.index() + 1)..).any(|(&between, &second)| {
                 waits_for[between].get(&from).is_some_and(|&first| {
                     let delay = |kind| hardware.delays.of(kind);
-                    gap(first) + gap(second) >= gap(kind) && delay(first) + delay(second) >= delay(kind)
+                    // A wait within a stage does not hold up the stage's start.
+                    let sure_delay = delay(first) + delay(second) * gap(second) as u64;
+                    gap(first) + gap(second) >= gap(kind) && sure_delay >= delay(kind)
                 })
             });
             essential.extend((!is_implied).then_some(Dependency { from, to, kind }));
