@@ -3,22 +3,28 @@
 mod bench;
 mod capture;
 mod check;
+mod client_flags;
 mod compile;
 mod ctl;
 mod demo;
 mod engine_flags;
 mod fit;
 mod logging;
+mod migrate;
 mod output_file;
 mod program_flags;
+mod progress;
 mod replay;
 mod rmt_flags;
 mod run;
 mod server_flags;
 mod shims;
 mod source_flags;
+mod state;
 mod tally;
+mod terms_flags;
 mod test;
+mod watch;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use std::io::{self, Write};
@@ -46,6 +52,8 @@ enum Command {
     Fit(fit::Args),
     Ctl(ctl::Args),
     Shims(shims::Args),
+    State(state::Args),
+    Migrate(migrate::Args),
 }
 
 /// An error means that the input is at fault. A command that has printed its own verdict returns its status.
@@ -61,6 +69,8 @@ fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Some(Command::Fit(args)) => fit::run(args),
         Some(Command::Ctl(args)) => ctl::run(args),
         Some(Command::Shims(args)) => shims::run(args),
+        Some(Command::State(args)) => state::run(args),
+        Some(Command::Migrate(args)) => migrate::run(args),
         None => run::run(cli.switch),
     }
 }

@@ -13,7 +13,7 @@ pub struct ProgramFlags {
     #[arg(long, value_name = "FILE")]
     pub entries: Vec<PathBuf>,
     #[command(flatten)]
-    source: SourceFlags,
+    pub source: SourceFlags,
 }
 
 impl ProgramFlags {

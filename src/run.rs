@@ -1,11 +1,13 @@
 //! The switch itself: forwards between interfaces until it is told to stop.
 
 use std::fmt::Write;
+use std::fs::File;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use p4switch_agent::Device;
+use anyhow::Context;
+use p4switch_agent::{Device, Terms};
 use p4switch_runtime::Statistics;
 use p4switch_runtime::ports::Io;
 use signal_hook::consts::{SIGINT, SIGTERM};
@@ -15,6 +17,8 @@ use crate::engine_flags::EngineFlags;
 use crate::logging::LogFlags;
 use crate::program_flags::ProgramFlags;
 use crate::server_flags::ServerFlags;
+use crate::terms_flags::{self, TermsFlags};
+use crate::watch::Watcher;
 
 #[derive(clap::Args)]
 #[group(id = "switch")]
@@ -30,6 +34,12 @@ pub struct Args {
     /// Record each port in DIR, as NAME_in.pcap and NAME_out.pcap
     #[arg(long, value_name = "DIR")]
     pcap: Option<PathBuf>,
+    /// Start with the state in this snapshot
+    #[arg(long, value_name = "FILE", requires = "program")]
+    restore: Option<PathBuf>,
+    /// Reload whenever the program, or a file that it includes, is saved
+    #[arg(long, requires = "program")]
+    watch: bool,
     /// Print the final counts as JSON
     #[arg(long)]
     json: bool,
@@ -39,6 +49,8 @@ pub struct Args {
     engine: EngineFlags,
     #[command(flatten)]
     server: ServerFlags,
+    #[command(flatten)]
+    terms: TermsFlags,
     #[command(flatten)]
     pub log: LogFlags,
 }
@@ -63,10 +75,18 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     };
     let device = Arc::new(Device::new(args.engine.switch()?, options));
     args.log.trace().into_iter().for_each(|trace| device.switch().set_trace(Some(trace)));
+    let mut watcher = args.program.as_deref().filter(|_| args.watch).map(|path| args.loading.source.watcher(path));
     match &args.program {
         Some(path) => device.load(args.loading.read(path)?, &args.loading.entries)?,
         None if args.loading.entries.is_empty() => {}
         None => crate::misuse("--entries needs a PROGRAM"),
+    }
+    watcher.iter_mut().for_each(Watcher::follow);
+    let mut terms = args.terms.terms(false);
+    if let Some(path) = &args.restore {
+        let mut file = File::open(path).with_context(|| format!("cannot read {}", path.display()))?;
+        terms_flags::check(&device.restore(&mut file, terms.clone()).with_context(|| path.display().to_string())?)?;
+        terms.renames.clear();
     }
     device.add_ports(&number(&args.interfaces))?;
     let mut signals = Signals::new([SIGINT, SIGTERM])?;
@@ -75,6 +95,11 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let server = args.server.start(&device, args.program.is_none())?;
     if args.program.is_none() {
         tracing::info!("waiting for a controller to send a program");
+    }
+    if let Some((watcher, path)) = watcher.zip(args.program) {
+        let device = device.clone();
+        let reload = move |terms: &Terms| terms_flags::check(&device.reload_program(args.loading.read(&path)?, terms)?);
+        std::thread::spawn(move || watcher.run(terms, reload));
     }
 
     signals.forever().next();

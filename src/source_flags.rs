@@ -2,9 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use p4switch_compiler::frontend::Options;
+use p4switch_compiler::frontend::{FilesRead, Options};
 use p4switch_compiler::load;
 use p4switch_ir::Program;
+
+use crate::watch::Watcher;
 
 #[derive(clap::Args, Clone, Debug, Default)]
 pub struct SourceFlags {
@@ -14,6 +16,8 @@ pub struct SourceFlags {
     /// Define a macro; without a value, as 1
     #[arg(short = 'D', value_name = "NAME[=VALUE]")]
     defines: Vec<String>,
+    #[arg(skip)]
+    files_read: FilesRead,
 }
 
 impl SourceFlags {
@@ -24,7 +28,17 @@ impl SourceFlags {
         Ok(program)
     }
 
+    /// Make it before the program is read, so that no save of its own file goes unseen.
+    pub fn watcher(&self, program: &Path) -> Watcher {
+        Watcher::new(program, self.files_read.clone())
+    }
+
     pub fn options(&self) -> Options {
-        Options { include_dirs: self.include_dirs.clone(), defines: self.defines.clone(), builtin_includes_only: false }
+        Options {
+            include_dirs: self.include_dirs.clone(),
+            defines: self.defines.clone(),
+            files_read: self.files_read.clone(),
+            ..Options::default()
+        }
     }
 }

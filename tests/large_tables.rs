@@ -48,7 +48,7 @@ fn each_key_finds_its_own_entry_and_removed_ones_miss() {
                 pipeline.state().delete_entry(TableId(0), row).unwrap();
             }
         }
-        switch.install(pipeline, None);
+        switch.install(pipeline);
         switch.run_in_memory(&Vec::from_iter(frames.iter().map(|frame| (0, &frame[..]))), entries.into()).unwrap();
         let sent = Vec::from_iter(switch.statistics().ports[1..=3].iter().map(|port| port.sent.packets as u32));
         assert_eq!(sent, [entries / 10 * 9, 0, entries / 10], "{kind} on {width} bits");

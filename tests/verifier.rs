@@ -25,7 +25,7 @@ fn numbers<'a>(value: &'a mut Value, found: &mut Vec<&'a mut Value>) {
 
 fn outputs(program: &Arc<Program>, engine: Engine, packets: &[Vec<u8>]) -> Option<Vec<(u32, Vec<u8>)>> {
     let switch = Switch::new(Options { engine, clock: Clock::manual(), ..Options::default() }).unwrap();
-    switch.install(switch.compile(program.clone()).ok()?, None);
+    switch.install(switch.compile(program.clone()).ok()?);
     Some(packets.iter().flat_map(|packet| switch.process(1, packet)).collect())
 }
 

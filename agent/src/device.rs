@@ -1,6 +1,7 @@
 //! A switch with its control plane: the one state that P4Runtime, text commands, entry files and packet tests share.
 
 use std::collections::VecDeque;
+use std::io::Read;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
@@ -9,6 +10,7 @@ use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender};
 use p4switch_compiler::rmt;
+use p4switch_compiler::state::Configuration;
 use p4switch_ir::Program;
 use p4switch_runtime::ports::{self, Io};
 use p4switch_runtime::{DropReason, Statistics, Switch};
@@ -18,6 +20,7 @@ use crate::commands::{self, Output};
 use crate::entries;
 use crate::error::{Error, Result, error, fail};
 use crate::p4runtime::Loaded;
+use crate::transfer::{self, Arrival, Report, Terms};
 
 pub struct Device {
     switch: Switch,
@@ -87,7 +90,32 @@ impl Device {
         let saved_before = programs.saved.replace(loaded);
         let filled = entry_files.iter().try_for_each(|path| entries::load(self, programs, path));
         filled.inspect_err(|_| programs.saved = saved_before)?;
-        self.commit(programs, false).map(drop)
+        self.commit(programs)
+    }
+
+    /// Gives the running program the state in a snapshot, whole or not at all.
+    pub fn restore(&self, snapshot: &mut dyn Read, terms: Terms) -> Result<Report> {
+        let (programs, mut bytes) = (&mut *self.programs(), vec![0; 1 << 20]);
+        let mut arrival = Arrival::new(self, programs.running()?, terms)?;
+        while let count @ 1.. = snapshot.read(&mut bytes)? {
+            arrival.take(&bytes[..count])?;
+        }
+        let (report, staged) = arrival.finish()?;
+        if report.is_done {
+            self.take_over(programs, staged);
+        }
+        Ok(report)
+    }
+
+    /// Lets a program take over with the running one's state, unless the report says that it did not.
+    pub fn reload_program(&self, program: Arc<Program>, terms: &Terms) -> Result<Report> {
+        let loaded = Loaded::new(self.switch.compile(self.adapt(program)?)?, None)?;
+        self.reload(&mut self.programs(), loaded, terms)
+    }
+
+    /// What the running program's entries and registers let it do.
+    pub fn configuration(&self) -> Result<Configuration> {
+        Ok(transfer::configuration(&self.programs().running()?.pipeline.state))
     }
 
     /// A program that has just arrived, as this device runs it.
@@ -175,16 +203,20 @@ impl Device {
         self.programs.try_lock_for(patience)
     }
 
-    /// Lets the saved program take over between packets, with the running one's state if `carry`. Returns a sentence
-    /// for each piece of state that did not carry over.
-    pub(crate) fn commit(&self, programs: &mut Programs, carry: bool) -> Result<Vec<String>> {
-        let mut new = programs.saved.take().ok_or_else(|| error!(NotFound, "no program is saved"))?;
-        let carried = programs.running.as_ref().filter(|_| carry).map(|old| new.carry(old));
-        self.switch.install(new.pipeline.code.clone(), carried.as_ref());
+    /// Lets the saved program take over between packets, with none of the running one's state.
+    pub(crate) fn commit(&self, programs: &mut Programs) -> Result<()> {
+        let new = programs.saved.take().ok_or_else(|| error!(NotFound, "no program is saved"))?;
+        self.switch.install(new.pipeline.code.clone());
+        self.take_over(programs, new);
+        Ok(())
+    }
+
+    /// Makes `new`, which the workers now run, the control plane's too. Returns the program before.
+    pub(crate) fn take_over(&self, programs: &mut Programs, new: Loaded) -> Option<Loaded> {
         *self.ids.lock() = new.faces.iter().map(|face| self.id_at(face.offset)).collect();
-        programs.running = Some(new);
         // A ring that is not yet heard will do.
         let _ = self.swapped.0.try_send(());
-        Ok(carried.map(|carried| carried.lost).unwrap_or_default())
+        programs.saved = None;
+        programs.running.replace(new)
     }
 }

@@ -16,6 +16,11 @@ pub struct Error {
 }
 
 impl Error {
+    /// Whether the switch cannot be reached, or is busy.
+    pub fn is_unavailable(&self) -> bool {
+        self.code == Code::Unavailable
+    }
+
     /// Puts where it happened in front.
     pub(crate) fn at(self, place: impl Display) -> Self {
         Self { code: self.code, message: format!("{place}: {}", self.message) }

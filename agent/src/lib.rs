@@ -11,8 +11,10 @@ mod p4runtime;
 mod pipeline;
 pub mod server;
 pub mod stf;
+mod transfer;
 mod values;
 
 pub use device::{Device, DeviceOptions};
 pub use error::{Error, Result};
 use pipeline::Pipeline;
+pub use transfer::{Report, Terms};

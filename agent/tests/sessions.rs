@@ -168,7 +168,9 @@ impl Session {
                     .unwrap();
                 return Ok(output);
             }
-            "merged" => drop(self.ctl.reload(&merged()).unwrap()),
+            "merged" => drop(
+                self.ctl.reload(&merged(), p4switch_agent::Terms { accepts_all: true, ..Default::default() }).unwrap(),
+            ),
             "device" => {
                 self.device = rest.parse().unwrap();
                 if !self.streams.contains_key(&self.device) {

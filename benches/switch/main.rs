@@ -3,6 +3,7 @@
 mod footprint;
 mod rig;
 mod rtc;
+mod state;
 mod traffic;
 mod workloads;
 mod writer;
@@ -25,6 +26,9 @@ fn main() {
     }
     if std::env::args().any(|argument| argument == "rtc") {
         return rtc::report();
+    }
+    if std::env::args().any(|argument| argument == "state") {
+        return state::report();
     }
     let mut criterion = Criterion::default()
         .sample_size(10)

@@ -36,7 +36,7 @@ impl Rig {
     /// The time for so many passes over the frames. Every frame must be forwarded, so a miss cannot pass for speed.
     pub fn run(&self, passes: u64) -> Duration {
         let switch = Switch::new(self.options.clone()).unwrap();
-        switch.install(self.pipeline.clone(), None);
+        switch.install(self.pipeline.clone());
         let frames: Vec<_> = self.frames.iter().map(|frame| (0, &frame[..])).collect();
         let packets = passes * frames.len() as u64;
         let elapsed = switch.run_in_memory(&frames, packets).unwrap();

@@ -53,7 +53,7 @@ fn report_traffic(trace: &[usize]) {
     let replay = |path: &str| {
         let switch = switch(1);
         let pipeline = compile(&switch, path, &[&format!("FLOWS {TRACE_FLOWS}")]);
-        switch.install(pipeline.clone(), None);
+        switch.install(pipeline.clone());
         let advance = |by| switch.advance(by).unwrap().into_iter().map(|(_, port, frame)| (port, frame));
         let mut sent = Vec::new();
         for &flow in trace {
@@ -127,7 +127,7 @@ fn compile(switch: &Switch, path: &str, defines: &[&str]) -> Arc<Pipeline> {
 
 fn run(pipeline: &Arc<Pipeline>, workers: usize, flows: impl Iterator<Item = usize>) -> Duration {
     let (switch, frames) = (switch(workers), Vec::from_iter(flows.map(frame)));
-    switch.install(pipeline.clone(), None);
+    switch.install(pipeline.clone());
     switch.run_in_memory(&Vec::from_iter(frames.iter().map(|frame| (1, &frame[..]))), frames.len() as u64).unwrap()
 }
 

@@ -1,6 +1,8 @@
 //! The front end as one call: P4 source in, a typed tree and diagnostics out.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::diagnostics::{Diagnostic, Diagnostics};
 use crate::source::Sources;
@@ -18,6 +20,21 @@ pub struct Options {
     pub defines: Vec<String>,
     /// Reads no file at all: for source that someone else sent.
     pub builtin_includes_only: bool,
+    pub files_read: FilesRead,
+}
+
+/// Gathers the path of every file that is read under these options or a clone of them, whatever comes of it.
+#[derive(Clone, Debug, Default)]
+pub struct FilesRead(Arc<Mutex<BTreeSet<PathBuf>>>);
+
+impl FilesRead {
+    pub fn paths(&self) -> BTreeSet<PathBuf> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    pub(crate) fn add(&self, path: &Path) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).insert(path.into());
+    }
 }
 
 #[derive(Debug)]

@@ -12,6 +12,7 @@ mod lower;
 pub mod picture;
 pub mod rmt;
 pub mod source;
+pub mod state;
 mod syntax;
 mod typed;
 mod types;

@@ -20,6 +20,7 @@ pub struct Loaded {
 pub struct LoadError(String);
 
 pub fn from_path(path: &Path, options: &Options) -> Result<Loaded, LoadError> {
+    options.files_read.add(path);
     from_bytes(path, &text::read_bytes(path).map_err(|error| LoadError(error.to_string()))?, options)
 }
 

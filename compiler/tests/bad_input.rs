@@ -69,8 +69,11 @@ fn errors_stop_at_a_hundred() {
 
 #[test]
 fn foreign_source_reads_no_file() {
-    let options =
-        Options { builtin_includes_only: true, include_dirs: vec![env!("CARGO_MANIFEST_DIR").into()], defines: vec![] };
+    let options = Options {
+        builtin_includes_only: true,
+        include_dirs: vec![env!("CARGO_MANIFEST_DIR").into()],
+        ..Options::default()
+    };
     assert_eq!(printed("#include <v1model.p4>\n#include \"core.p4\"", &options), "");
     for file in ["include/nested.p4", "Cargo.toml", concat!(env!("CARGO_MANIFEST_DIR"), "/Cargo.toml")] {
         assert!(printed(&format!("#include \"{file}\""), &options).contains("only the built-in files"), "{file}");

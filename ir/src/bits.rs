@@ -172,7 +172,7 @@ impl Bits {
     }
 
     /// False only for a value read from a faulty file.
-    pub(crate) fn is_well_formed(&self) -> bool {
+    pub fn is_well_formed(&self) -> bool {
         self.value.bits() <= u64::from(self.width)
     }
 

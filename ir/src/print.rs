@@ -23,6 +23,18 @@ impl Program {
         )
     }
 
+    /// The extern and the method of an operation that accesses state, as in `counts.read`.
+    pub fn show_access(&self, op: &Op) -> Option<String> {
+        Some(match *op {
+            Op::RegisterRead { register, .. } => format!("{}.read", self.registers[register].label.name),
+            Op::RegisterWrite { register, .. } => format!("{}.write", self.registers[register].label.name),
+            Op::Count { counter, .. } => format!("{}.count", self.counters[counter].label.name),
+            Op::Meter { meter, .. } => format!("{}.execute", self.meters[meter].label.name),
+            Op::Intrinsic { intrinsic, .. } if intrinsic != Intrinsic::ShouldSuspend => self.name_of(intrinsic),
+            _ => return None,
+        })
+    }
+
     /// A run-to-completion extern as the program calls it, as in `flows.entryAdd`.
     pub fn name_of(&self, intrinsic: Intrinsic) -> String {
         use Intrinsic::*;

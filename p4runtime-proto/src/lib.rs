@@ -36,4 +36,16 @@ pub mod google {
 /// The switch's own service.
 pub mod p4switch {
     tonic::include_proto!("p4switch.v1");
+
+    impl From<(String, String)> for Name {
+        fn from((kind, name): (String, String)) -> Self {
+            Self { kind, name }
+        }
+    }
+
+    impl From<Name> for (String, String) {
+        fn from(Name { kind, name }: Name) -> Self {
+            (kind, name)
+        }
+    }
 }

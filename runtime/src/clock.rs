@@ -7,15 +7,15 @@ use std::time::{Duration, Instant};
 
 #[derive(Clone, Debug)]
 pub enum Clock {
-    /// Real time since a start.
-    Real(Instant),
+    /// Real time since a start, plus nanoseconds that wrap.
+    Real(Instant, Arc<AtomicU64>),
     /// Nanoseconds that move only when told to, so that tests are exact and never sleep.
     Manual(Arc<AtomicU64>),
 }
 
 impl Clock {
     pub fn real() -> Self {
-        Self::Real(Instant::now())
+        Self::Real(Instant::now(), Arc::default())
     }
 
     pub fn manual() -> Self {
@@ -25,9 +25,15 @@ impl Clock {
     /// Nanoseconds since the start.
     pub fn now(&self) -> u64 {
         match self {
-            Self::Real(start) => start.elapsed().as_nanos() as u64,
+            Self::Real(start, offset) => (start.elapsed().as_nanos() as u64).wrapping_add(offset.load(Relaxed)),
             Self::Manual(now) => now.load(Relaxed),
         }
+    }
+
+    /// Lets it go on from another time, earlier or later.
+    pub(crate) fn set(&self, now: u64) {
+        let (Self::Real(_, word) | Self::Manual(word)) = self;
+        word.fetch_add(now.wrapping_sub(self.now()), Relaxed);
     }
 
     /// Moves a manual clock on. Real time takes no notice.

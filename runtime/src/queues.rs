@@ -49,6 +49,11 @@ impl Queues {
         self.change(|settings| set(&mut settings.rates, (port, priority), packets_per_second));
     }
 
+    /// For when the clock is set. No packet may be waiting.
+    pub(crate) fn forget_departures(&self) {
+        self.settings.lock().gauges.values().for_each(|gauge| gauge.last_departure.store(0, Relaxed));
+    }
+
     pub(crate) fn has_rates(&self) -> bool {
         self.has_rates.load(Relaxed)
     }

@@ -2,15 +2,14 @@
 
 use crate::background::{Crew, Emission, Outlet, TooBusy};
 use crate::worker::{Address, Worker, mailbox};
-use crate::{
-    Batch, Carried, Channel, ControlError, CounterValue, Drops, Findings, Options, Pipeline, Queues, Trace, Trial,
-};
+use crate::{Batch, Channel, ControlError, CounterValue, Drops, Findings, Options, Pipeline, Queues, Trace, Trial};
 use crossbeam_channel::{Receiver, Sender};
 use p4switch_ir::{Bits, HeaderId, Program, Steering, Version};
 use parking_lot::Mutex;
 use std::collections::BTreeMap;
+use std::convert::Infallible;
 use std::io;
-use std::sync::{Arc, Barrier};
+use std::sync::{Arc, Barrier, OnceLock};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
@@ -152,40 +151,65 @@ impl Switch {
         Trial::new(production, tests, steering, &self.shared.options)
     }
 
-    /// Lets `pipeline` take over between packets. With `carried`, from
-    /// [`carry_configuration`](crate::State::carry_configuration), it gets the old one's registers and counters too.
-    pub fn install(&self, pipeline: Arc<Pipeline>, carried: Option<&Carried>) {
+    /// Lets `pipeline` take over between packets.
+    pub fn install(&self, pipeline: Arc<Pipeline>) {
+        let Ok(()) = self.install_after::<Infallible>(pipeline, || Ok(None));
+    }
+
+    /// As [`install`](Self::install), once `prepare` has run with no packet in the switch. It may give a time for the
+    /// clock to go on from. If it fails, the old pipeline goes on.
+    pub fn install_after<E>(
+        &self,
+        pipeline: Arc<Pipeline>,
+        prepare: impl FnOnce() -> Result<Option<u64>, E>,
+    ) -> Result<(), E> {
         let mut installed = self.pipeline.lock();
-        let carry = || {
-            installed.iter().zip(carried).for_each(|(old, carried)| pipeline.state.carry_values(&old.state, carried))
-        };
         let (mut workers, mut crew) = (self.workers.lock(), self.crew.lock());
         crew.stop();
-        *crew = Crew::new(&pipeline, self.addresses.len());
-        match &mut *workers {
+        // Freeing it takes a while, and so waits until packets flow again.
+        let old = installed.clone();
+        let decide = || {
+            let outcome = prepare().map(|time| {
+                if let Some(time) = time {
+                    self.shared.options.clock.set(time);
+                    self.shared.queues.forget_departures();
+                }
+                *installed = Some(pipeline);
+            });
+            (outcome, installed.clone())
+        };
+        let (outcome, next) = match &mut *workers {
             Workers::Stopped(workers) => {
                 workers.iter_mut().for_each(Worker::unload);
-                carry();
-                workers.iter_mut().for_each(|worker| worker.load(pipeline.clone()));
+                let (outcome, next) = decide();
+                workers.iter_mut().for_each(|worker| next.iter().for_each(|next| worker.load(next.clone())));
+                (outcome, next)
             }
             Workers::Running(_) => {
-                let meeting = Arc::new(Barrier::new(self.addresses.len() + 1));
+                let meeting = Arc::new((Barrier::new(self.addresses.len() + 1), OnceLock::<Arc<Pipeline>>::new()));
                 for address in self.addresses.iter() {
-                    let (meeting, pipeline) = (meeting.clone(), pipeline.clone());
+                    let meeting = meeting.clone();
                     address.post(Box::new(move |worker| {
                         worker.unload();
-                        meeting.wait();
-                        meeting.wait();
-                        worker.load(pipeline);
+                        meeting.0.wait();
+                        meeting.0.wait();
+                        meeting.1.get().into_iter().for_each(|next| worker.load(next.clone()));
                     }));
                 }
-                meeting.wait();
-                carry();
-                meeting.wait();
-                crew.start(&self.outlet());
+                meeting.0.wait();
+                let (outcome, next) = decide();
+                next.iter().for_each(|next| _ = meeting.1.set(next.clone()));
+                meeting.0.wait();
+                (outcome, next)
             }
+        };
+        if let Some(next) = next.filter(|next| old.as_ref().is_none_or(|old| !Arc::ptr_eq(old, next))) {
+            *crew = Crew::new(&next, self.addresses.len());
         }
-        *installed = Some(pipeline);
+        if matches!(*workers, Workers::Running(_)) {
+            crew.start(&self.outlet());
+        }
+        outcome
     }
 
     pub fn pipeline(&self) -> Option<Arc<Pipeline>> {

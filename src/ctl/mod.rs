@@ -1,37 +1,33 @@
 //! `p4switch ctl`: text commands against a live switch.
 
+mod local;
 mod shell;
 
 use std::io::{self, BufRead, BufReader, IsTerminal};
-use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use p4switch_agent::client::{Client, Tls};
+use p4switch_agent::client::Client;
 use p4switch_ir::text;
 
+use crate::client_flags::ClientFlags;
 use crate::print;
 use crate::server_flags::DEFAULT_ADDRESS;
 use crate::source_flags::SourceFlags;
+use local::Local;
 
 /// Run one command on a live switch, commands from standard input, or a shell; `help` lists them
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   p4switch ctl table_add routes forward 10.0.2.0/24 '=>' 2
-  p4switch ctl reload router.p4
+  p4switch ctl reload router.p4 --dry-run
+  p4switch ctl snapshot before.snapshot
   p4switch ctl < entries.txt")]
 pub struct Args {
     /// Where the switch listens
     #[arg(long, value_name = "HOST:PORT", default_value = DEFAULT_ADDRESS)]
     addr: String,
-    /// Use TLS, and trust the switch if this authority signed its certificate
-    #[arg(long, value_name = "FILE.pem")]
-    cacert: Option<PathBuf>,
-    /// The certificate to show the switch
-    #[arg(long, value_name = "FILE.pem", requires_all = ["cacert", "key"])]
-    cert: Option<PathBuf>,
-    /// That certificate's private key
-    #[arg(long, value_name = "FILE.pem", requires = "cert")]
-    key: Option<PathBuf>,
+    #[command(flatten)]
+    client: ClientFlags,
     #[command(flatten)]
     source: SourceFlags,
     #[arg(trailing_var_arg = true)]
@@ -39,8 +35,11 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let tls = args.cacert.map(|authority| Tls { authority, identity: args.cert.zip(args.key) });
-    let mut session = Session::new(Client::connect(&args.addr, tls.as_ref())?, args.source, Manner::Ours);
+    let client = args.client.connect(&args.addr)?;
+    if args.command.first().is_some_and(|name| Local::is_named(name)) {
+        return Local::run(&args.command, &client, &args.source).map(|()| ExitCode::SUCCESS);
+    }
+    let mut session = Session::new(client, args.source, Manner::Ours);
     if args.command.is_empty() {
         session.run_input()
     } else {
@@ -100,7 +99,7 @@ impl Session {
     fn run_lines(&mut self, lines: &str, first: Option<usize>) -> anyhow::Result<bool> {
         let lines: Vec<_> = lines.lines().collect();
         let mut done = 0;
-        for batch in lines.chunk_by(|a, b| Local::of(a).is_none() && Local::of(b).is_none()) {
+        for batch in lines.chunk_by(|a, b| Runner::of(a) == Runner::Switch && Runner::of(b) == Runner::Switch) {
             let (manner, mut last) = (self.manner, None);
             let (mut output, mut errors) = (String::new(), String::new());
             let mut report = |at: usize, outcome: Result<&str, &str>| {
@@ -114,12 +113,21 @@ impl Session {
                     (Err(error), None) => errors += &format!("error: {error}\n"),
                 }
             };
-            match Local::of(batch[0]) {
-                None => self.client.run(batch.iter().map(|&line| line.into()).collect(), report)?,
-                Some(Local::Exit) => return Ok(false),
-                Some(Local::Send { path, at_once }) => {
-                    let outcome = self.send_program(path, at_once).map_err(|error| format!("{error:#}"));
-                    report(0, outcome.as_deref().map_err(String::as_str));
+            match Runner::of(batch[0]) {
+                Runner::Switch => self.client.run(batch.iter().map(|&line| line.into()).collect(), report)?,
+                Runner::Exit => return Ok(false),
+                Runner::Local => {
+                    let words = shlex::split(batch[0]).ok_or_else(|| anyhow::anyhow!("a quote is not closed"));
+                    let outcome = words.and_then(|words| Local::run(&words, &self.client, &self.source));
+                    report(
+                        0,
+                        outcome
+                            .map(|()| "")
+                            .map_err(|error| format!("{error:#}"))
+                            .as_ref()
+                            .copied()
+                            .map_err(String::as_str),
+                    );
                 }
             }
             print(format_args!("{output}"))?;
@@ -129,32 +137,22 @@ impl Session {
         }
         Ok(true)
     }
-
-    /// Compiles here, where the program's includes are.
-    fn send_program(&self, path: &Path, at_once: bool) -> anyhow::Result<String> {
-        anyhow::ensure!(!path.as_os_str().is_empty(), "expected a program's file");
-        let program = self.source.load(path)?;
-        let lost =
-            if at_once { self.client.reload(&program)? } else { self.client.save(&program).map(|()| Vec::new())? };
-        Ok(lost.iter().map(|lost| format!("not carried over: {lost}\n")).collect())
-    }
 }
 
-/// The commands that are not the switch's to run.
-enum Local<'a> {
+/// What carries a line out.
+#[derive(PartialEq)]
+enum Runner {
+    Switch,
+    Local,
     Exit,
-    Send { path: &'a Path, at_once: bool },
 }
 
-impl<'a> Local<'a> {
-    fn of(line: &'a str) -> Option<Self> {
-        let (name, rest) = line.trim().split_once([' ', '\t']).unwrap_or((line.trim(), ""));
-        match name {
-            "exit" | "quit" | "EOF" => Some(Self::Exit),
-            "reload" | "load_new_config_file" => {
-                Some(Self::Send { path: Path::new(rest.trim()), at_once: name == "reload" })
-            }
-            _ => None,
+impl Runner {
+    fn of(line: &str) -> Self {
+        match line.split_whitespace().next().unwrap_or_default() {
+            "exit" | "quit" | "EOF" => Self::Exit,
+            name if Local::is_named(name) => Self::Local,
+            _ => Self::Switch,
         }
     }
 }

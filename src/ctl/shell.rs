@@ -44,7 +44,7 @@ impl Completer for Assistant {
 
     fn complete(&self, line: &str, at: usize, context: &Context<'_>) -> rustyline::Result<(usize, Vec<Pair>)> {
         let before = &line[..at];
-        if matches!(Local::of(before), Some(Local::Send { .. })) && before.contains(' ') {
+        if before.trim_start().split_once(' ').is_some_and(|(name, _)| Local::is_named(name)) {
             return FilenameCompleter::new().complete(line, at, context);
         }
         let words = self.0.complete(before).unwrap_or_default().into_iter().filter(|word| !is_hint(word));

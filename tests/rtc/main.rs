@@ -51,7 +51,7 @@ fn program(path: &str, defines: &[&str]) -> Arc<Program> {
 fn start(engine: Engine, clock: Clock, program: Arc<Program>, frame: fn(u64) -> Vec<u8>) -> (Switch, Wire) {
     let switch = Switch::new(Options { engine, clock, workers: 2, ..Options::default() }).unwrap();
     let wire = Wire { left: Arc::default(), frame, sent: Arc::default() };
-    switch.install(switch.compile(program).unwrap(), None);
+    switch.install(switch.compile(program).unwrap());
     switch.add_port(COLLECTOR, "wire", vec![Box::new(wire.clone()), Box::new(wire.clone())]).unwrap();
     switch.start();
     (switch, wire)
@@ -138,7 +138,7 @@ fn endless_loops_and_waits_hold_up_no_pause_reload_or_stop() {
             switch.statistics();
             assert_eq!(turns(), before);
             drop(paused);
-            switch.install(switch.compile(program.clone()).unwrap(), None);
+            switch.install(switch.compile(program.clone()).unwrap());
         }
         switch.stop();
         assert_eq!(switch.statistics().drops, Drops::default());
@@ -149,19 +149,18 @@ fn endless_loops_and_waits_hold_up_no_pause_reload_or_stop() {
 fn a_reload_keeps_each_flow_with_its_counts() {
     let program = program("examples/rtc/flow-monitor/program.p4", &["FLOWS=3"]);
     let switch = Switch::new(Options { clock: Clock::manual(), ..Options::default() }).unwrap();
+    let device = p4switch_agent::Device::new(switch, Default::default());
+    let switch = device.switch();
     let send = |numbers: &[u64]| numbers.iter().for_each(|&number| drop(switch.process(1, &tcp(number))));
     let reports = |seconds| {
         let sent = switch.advance(Duration::from_secs_f64(seconds)).unwrap();
         Vec::from_iter(sent.iter().map(|(_, _, report)| (report[17], report[34])))
     };
-    switch.install(switch.compile(program.clone()).unwrap(), None);
+    device.load(program.clone(), &[]).unwrap();
     // The first flow ends at once, and leaves a gap.
     send(&[0, 1, 2, 2]);
     assert_eq!(reports(0.001), [(0, 1)]);
-    let next = switch.compile(program).unwrap();
-    let carried = next.state().carry_configuration(switch.pipeline().unwrap().state());
-    assert_eq!(carried.lost, [""; 0]);
-    switch.install(next, Some(&carried));
+    assert!(device.reload_program(program, &Default::default()).unwrap().is_done);
     send(&[3, 3, 3, 3, 2]);
     assert_eq!(reports(2.0), [(3, 4), (1, 1), (2, 3)]);
 }

@@ -78,7 +78,8 @@ def test_ctl_reloads_and_traces_a_live_switch(start):
     switch = start(f"p4switch --cpu-port 255 {PROGRAM}")
     _, requests, responses = connect()
     switch.ctl("table_add hosts give 1 => 5\ntable_add routes give 0/0 => 6")
-    assert "not carried over: table `I.routes`" in sh(f"p4switch ctl -D OTHER_KEY reload {PROGRAM}")
+    assert "table `I.routes`: its key" in sh(f"p4switch ctl -D OTHER_KEY reload {PROGRAM}", check=False).stderr
+    assert "lost    table I.routes" in sh(f"p4switch ctl -D OTHER_KEY reload {PROGRAM} --accept routes")
     broken = sh(f"p4switch ctl -D BROKEN reload {PROGRAM}", check=False)
     assert broken.returncode == 1 and "program.p4:7" in broken.stderr
 

@@ -59,7 +59,7 @@ fn start(options: Options, kind: &str, credit: usize) -> (Switch, Arc<Wire>) {
     let workers = options.workers as u64;
     let (switch, wire) =
         (Switch::new(options).unwrap(), Arc::new(Wire { credit: credit.into(), ..Default::default() }));
-    switch.install(switch.compile(program(kind)).unwrap(), None);
+    switch.install(switch.compile(program(kind)).unwrap());
     let ends = (0..workers).map(|worker| Box::new(End { wire: wire.clone(), share: (worker, workers), made: 0 }) as _);
     switch.add_port(1, "wire", ends.collect()).unwrap();
     switch.start();
@@ -136,17 +136,16 @@ fn two_workers_and_a_writer_stay_exact() {
 #[test]
 fn reloads_under_traffic_lose_no_packet_and_no_count() {
     let (switch, wire) = start(Options { workers: 2, ..Options::default() }, "exact", usize::MAX);
-    switch.pipeline().unwrap().state().set_default_entry(STAMPS, &stamp(7)).unwrap();
+    let device = p4switch_agent::Device::new(switch, Default::default());
+    device.load(program("exact"), &[]).unwrap();
+    device.switch().pipeline().unwrap().state().set_default_entry(STAMPS, &stamp(7)).unwrap();
     for _ in 0..4 {
-        let next = switch.compile(program("exact")).unwrap();
-        let carried = next.state().carry_configuration(switch.pipeline().unwrap().state());
-        assert_eq!(carried.lost, [""; 0]);
-        wire.to_make.fetch_add(20_000, SeqCst);
-        switch.statistics();
-        switch.install(next, Some(&carried));
+        wire.to_make.fetch_add(50_000, SeqCst);
+        device.statistics();
+        assert!(device.reload_program(program("exact"), &Default::default()).unwrap().is_done);
     }
-    wait_until(&switch, |statistics| accounted(statistics) == 80_000);
-    assert_exact(&switch, &wire, 80_000);
+    wait_until(device.switch(), |statistics| accounted(statistics) == 200_000);
+    assert_exact(device.switch(), &wire, 200_000);
 }
 
 #[test]

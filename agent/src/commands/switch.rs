@@ -31,10 +31,10 @@ pub(super) const COMMANDS: &[Command] = &[
     command("get_time_elapsed", "", elapsed),
     command("get_time_since_epoch", "", since_epoch),
     command("reset_state", "", reset),
-    command("swap_configs", "", |device, programs, words, _| {
-        words.end().and_then(|()| device.commit(programs, false).map(drop))
-    }),
-    command("reload", "PROGRAM", only_in_ctl),
+    command("swap_configs", "", |device, programs, words, _| words.end().and_then(|()| device.commit(programs))),
+    command("reload", "PROGRAM [--dry-run] [--watch] [--rename OLD=NEW]... [--accept NAME]...", only_in_ctl),
+    command("snapshot", "FILE", only_in_ctl),
+    command("restore", "FILE [--dry-run] [--rename OLD=NEW]... [--accept NAME]...", only_in_ctl),
     command("load_new_config_file", "PROGRAM", only_in_ctl),
     command("help", "[COMMAND]", help),
 ];
@@ -164,12 +164,12 @@ fn reset(device: &Device, programs: &mut Programs, words: &mut Words<'_>, _: &mu
     let fresh = old.renewed(device.switch().compile(old.pipeline.state.program().clone())?);
     match programs.saved.replace(fresh) {
         Some(_) => Ok(()),
-        None => device.commit(programs, false).map(drop),
+        None => device.commit(programs),
     }
 }
 
 fn only_in_ctl(_: &Device, _: &mut Programs, words: &mut Words<'_>, _: &mut Output<'_>) -> Result<()> {
-    fail!(InvalidArgument, "`{}` reads a file, and so works only in `p4switch ctl`", words.usage.0)
+    fail!(InvalidArgument, "`{}` needs a file, and so works only in `p4switch ctl`", words.usage.0)
 }
 
 fn help(_: &Device, _: &mut Programs, words: &mut Words<'_>, output: &mut Output<'_>) -> Result<()> {

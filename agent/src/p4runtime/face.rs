@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use p4runtime_proto::v1::ForwardingPipelineConfig;
+use p4runtime_proto::v1::digest_entry::Config;
 use p4switch_ir::{DigestId, Program};
+use serde::{Deserialize, Serialize};
 
 use super::Loaded;
 use super::digests::DigestQueue;
@@ -33,6 +35,17 @@ pub(super) struct Faced<'a> {
     pub wanted_by_others: Vec<DigestId>,
 }
 
+/// A digest that a controller has enabled, in a form that outlasts the program.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct DigestSetting {
+    /// Its face's [`offset`](Face::offset).
+    face: u64,
+    name: String,
+    max_timeout_ns: i64,
+    max_list_size: i32,
+    ack_timeout_ns: i64,
+}
+
 impl Face {
     pub(super) fn new(
         program: &Program,
@@ -53,24 +66,37 @@ impl Face {
         Self { config: self.config.clone(), schema: self.schema.clone(), digests: BTreeMap::new(), ..*self }
     }
 
-    /// Enables the digests whose namesakes `old`, a face of the program `before`, has enabled.
-    pub(super) fn carry_digests(&mut self, pipeline: &Pipeline, old: &Self, before: &Program) {
-        for (id, (digest, _)) in self.schema.digests.iter().filter(|(_, (_, shape))| shape.is_ok()) {
-            let name = &pipeline.program().digests[*digest].label.name;
-            let namesake = old.schema.digests.iter().find(|(_, (it, _))| before.digests[*it].label.name == *name);
-            if let Some(queue) = namesake.and_then(|(id, _)| old.digests.get(&id)) {
-                self.digests.insert(id, DigestQueue::new(queue.config));
-                pipeline.state.enable_digest(*digest, true);
-            }
-        }
-    }
-
     fn enabled_digests(&self) -> impl Iterator<Item = DigestId> {
         self.digests.keys().filter_map(|&id| Some(self.schema.digests.get(id).ok()?.0))
     }
 }
 
 impl Loaded {
+    pub fn digest_settings(&self) -> Vec<DigestSetting> {
+        let enabled = self.faces.iter().flat_map(|face| face.digests.iter().map(move |digest| (face, digest)));
+        let setting = |(face, (&id, queue)): (&Face, (&u32, &DigestQueue))| {
+            let name = self.pipeline.program().digests[face.schema.digests.get(id).ok()?.0].label.name.clone();
+            let Config { max_timeout_ns, max_list_size, ack_timeout_ns } = queue.config;
+            Some(DigestSetting { face: face.offset, name, max_timeout_ns, max_list_size, ack_timeout_ns })
+        };
+        enabled.filter_map(setting).collect()
+    }
+
+    /// Enables the digests that have these names.
+    pub fn apply_digest_settings(&mut self, settings: &[DigestSetting]) {
+        for face in &mut self.faces {
+            for (id, (digest, _)) in face.schema.digests.iter().filter(|(_, (_, shape))| shape.is_ok()) {
+                let name = &self.pipeline.program().digests[*digest].label.name;
+                if let Some(&DigestSetting { max_timeout_ns, max_list_size, ack_timeout_ns, .. }) =
+                    settings.iter().find(|it| it.face == face.offset && it.name == *name)
+                {
+                    face.digests.insert(id, DigestQueue::new(Config { max_timeout_ns, max_list_size, ack_timeout_ns }));
+                    self.pipeline.state.enable_digest(*digest, true);
+                }
+            }
+        }
+    }
+
     /// `position` is one of [`faces`](Self::faces).
     pub(super) fn faced(&mut self, position: usize) -> Faced<'_> {
         let others = self.faces.iter().enumerate().filter(|&(other, _)| other != position);

@@ -22,12 +22,12 @@ use p4runtime_proto::p4::tmp::P4DeviceConfig;
 use p4runtime_proto::v1::ForwardingPipelineConfig;
 use p4switch_compiler::{frontend, load};
 use p4switch_ir::Program;
-use p4switch_runtime::{self as runtime, Carried};
+use p4switch_runtime as runtime;
 use prost::Message;
 
 use crate::Pipeline;
 use crate::error::{Result, error};
-pub(crate) use face::Face;
+pub(crate) use face::{DigestSetting, Face};
 pub(crate) use service::{Service, blocking};
 
 /// A program that is ready for packets, with the ids under which controllers know it.
@@ -50,16 +50,6 @@ impl Loaded {
     /// The same program and ids, on other state.
     pub fn renewed(&self, code: Arc<runtime::Pipeline>) -> Self {
         Self { pipeline: Pipeline::new(code), faces: self.faces.iter().map(Face::renewed).collect() }
-    }
-
-    /// Takes over the configuration of the program that ran before, wherever name and type agree.
-    pub fn carry(&mut self, old: &Self) -> Carried {
-        for face in &mut self.faces {
-            if let Some(before) = old.faces.iter().find(|before| before.offset == face.offset) {
-                face.carry_digests(&self.pipeline, before, old.pipeline.program());
-            }
-        }
-        self.pipeline.carry(&old.pipeline)
     }
 }
 

@@ -151,13 +151,16 @@ impl Shared {
         }
         let programs = &mut *self.device.programs();
         authorize()?;
-        programs.saved = loaded.or(programs.saved.take());
-        if action != Action::VerifyAndSave {
-            for lost in self.device.commit(programs, action == Action::ReconcileAndCommit)? {
-                tracing::warn!("not carried over to the new program: {lost}");
+        match (action, loaded) {
+            (Action::ReconcileAndCommit, Some(loaded)) => {
+                let refusal = self.device.reload(programs, loaded, &Default::default())?.refusal();
+                refusal.map_or(Ok(()), |refusal| fail!(InvalidArgument, "{refusal}"))
+            }
+            (_, loaded) => {
+                programs.saved = loaded.or(programs.saved.take());
+                if action == Action::VerifyAndSave { Ok(()) } else { self.device.commit(programs) }
             }
         }
-        Ok(())
     }
 
     /// A module's controller sends the module as if it ran alone. The merged program and its state stay.

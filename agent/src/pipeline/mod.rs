@@ -9,7 +9,8 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use p4switch_ir::{Arena, ProfileId, Program, TableId};
-use p4switch_runtime::{self as runtime, Carried, Row, State, Target};
+use p4switch_runtime::{self as runtime, Row, State, Target};
+use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 pub(crate) use multicast::{Multicast, Node};
@@ -24,12 +25,13 @@ pub(crate) struct Pipeline {
     pub(crate) multicast: Multicast,
     /// For the members and the groups of each profile, an id below which none is free.
     pub(crate) free_handles: Arena<ProfileId, [u64; 2]>,
-    one_shot_ids: u64,
+    /// How many ids one-shot groups and their members have had.
+    pub(crate) one_shot_ids: u64,
     /// The names of tables and of their actions that commands have used.
     spellings: HashMap<String, HashMap<String, (TableId, usize)>>,
 }
 
-#[derive(Clone, Default, PartialEq)]
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct EntryNote {
     pub metadata: Vec<u8>,
     pub cookie: u64,
@@ -47,7 +49,7 @@ pub(crate) enum Noted {
 }
 
 /// What a P4Runtime client must read back as it wrote it.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Note {
     pub metadata: Vec<u8>,
     pub max_size: i32,
@@ -106,26 +108,5 @@ impl Pipeline {
         } else {
             self.entry_notes[table].insert(row, note);
         }
-    }
-
-    /// Takes over the configuration of the program that ran before, wherever name and type agree.
-    pub(crate) fn carry(&mut self, old: &Self) -> Carried {
-        let carried = self.state.carry_configuration(&old.state);
-        for (from, to, rows) in &carried.tables {
-            let notes =
-                rows.iter().filter_map(|(before, after)| Some((*after, old.entry_notes[*from].get(before)?.clone())));
-            self.entry_notes[*to] = notes.collect();
-        }
-        let profiles = &self.state.program().profiles;
-        let moved = |noted| match noted {
-            Noted::Group(profile, id) => {
-                let name = &old.program().profiles[profile].label.name;
-                profiles.iter().find(|(_, it)| it.label.name == *name).map(|(profile, _)| Noted::Group(profile, id))
-            }
-            other => Some(other),
-        };
-        self.notes = old.notes.iter().filter_map(|(&noted, note)| Some((moved(noted)?, note.clone()))).collect();
-        (self.multicast, self.one_shot_ids) = (old.multicast.clone(), old.one_shot_ids);
-        carried
     }
 }

@@ -3,11 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use p4switch_runtime::{CloneSession, Replica};
+use serde::{Deserialize, Serialize};
 
 use super::{Noted, Pipeline};
 use crate::error::{Result, error, fail};
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Multicast {
     pub nodes: BTreeMap<u32, Node>,
     pub lags: BTreeMap<u32, BTreeSet<u32>>,
@@ -15,11 +16,18 @@ pub(crate) struct Multicast {
     pub groups: BTreeMap<u32, (Vec<Replica>, Vec<u32>)>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Node {
     pub instance: u32,
     pub ports: BTreeSet<u32>,
     pub lags: BTreeSet<u32>,
+}
+
+impl Multicast {
+    /// Whether every node that a group names is there.
+    pub(crate) fn is_whole(&self) -> bool {
+        self.groups.values().flat_map(|(_, handles)| handles).all(|handle| self.nodes.contains_key(handle))
+    }
 }
 
 impl Pipeline {

@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use p4runtime_proto::p4switch::control_server::Control;
 use p4runtime_proto::p4switch::*;
-use tonic::{Request, Response, Status};
+use tonic::{Request, Response, Status, Streaming};
 
+use super::conversation::{Conversation, Responses};
+use super::transfer;
 use crate::error::Result;
 use crate::p4runtime::{Loaded, blocking, read_device_config};
 use crate::{Device, commands};
@@ -46,14 +48,31 @@ impl Control for Service {
     }
 
     async fn reload(&self, request: Request<ReloadRequest>) -> Result<Response<ReloadResponse>, Status> {
-        let (device, ReloadRequest { program, save_only }) = (self.0.clone(), request.into_inner());
-        let reload = move || {
-            let loaded = Loaded::new(device.switch().compile(device.adapt(read_device_config(&program)?)?)?, None)?;
-            let programs = &mut *device.programs();
-            programs.saved = Some(loaded);
-            if save_only { Ok(Vec::new()) } else { device.commit(programs, true) }
+        let (device, ReloadRequest { program, save_only, terms }) = (self.0.clone(), request.into_inner());
+        let reload = move || -> Result<_> {
+            let program = read_device_config(&program)?;
+            if !save_only {
+                return Ok(Some(device.reload_program(program, &terms.unwrap_or_default().into())?.into()));
+            }
+            let loaded = Loaded::new(device.switch().compile(device.adapt(program)?)?, None)?;
+            device.programs().saved = Some(loaded);
+            Ok(None)
         };
-        Ok(ReloadResponse { lost: blocking(reload).await? }.into())
+        Ok(ReloadResponse { report: blocking(reload).await? }.into())
+    }
+
+    type ExportStream = Responses<ExportResponse>;
+
+    async fn export(&self, request: Request<Streaming<ExportRequest>>) -> Result<Response<Self::ExportStream>, Status> {
+        let device = self.0.clone();
+        Ok(Conversation::hold(request.into_inner(), move |first, call| transfer::export(&device, first, call))?.into())
+    }
+
+    type ImportStream = Responses<ImportResponse>;
+
+    async fn import(&self, request: Request<Streaming<ImportRequest>>) -> Result<Response<Self::ImportStream>, Status> {
+        let device = self.0.clone();
+        Ok(Conversation::hold(request.into_inner(), move |first, call| transfer::import(&device, first, call))?.into())
     }
 }
 

@@ -1,7 +1,9 @@
 //! Serves a device over gRPC: P4Runtime, and the text commands that `p4switch ctl` sends.
 
 mod control;
+mod conversation;
 mod tls;
+mod transfer;
 
 use std::io;
 use std::net::TcpListener;

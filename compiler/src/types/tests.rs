@@ -55,7 +55,7 @@ fn flags_define_macros_and_come_before_the_built_in_includes() {
     let options = Options {
         include_dirs: vec![folder.path().to_owned()],
         defines: vec!["ON".into(), "NAME=Chosen".into()],
-        builtin_includes_only: false,
+        ..Options::default()
     };
     assert_eq!(checked("#include <core.p4>", &options).errors, ["Chosen".into()]);
 }

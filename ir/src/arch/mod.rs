@@ -65,7 +65,7 @@ impl Architecture {
     }
 
     /// The fields that the driver carries from one packet to a copy of it.
-    pub(crate) fn carried(&self) -> Vec<FieldId> {
+    pub fn carried(&self) -> Vec<FieldId> {
         match self {
             Self::V1Model(v1) => v1.field_lists.concat(),
             Self::Psa(psa) => psa.carried.all(),

@@ -50,6 +50,24 @@ impl Counters {
         }
     }
 
+    /// Visits those of a counter's `cells` that may have been counted in.
+    pub(super) fn scan<E>(
+        &self,
+        counter: CounterId,
+        cells: usize,
+        mut visit: impl FnMut(usize, &[u64]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let mut ranges =
+            Vec::from_iter(self.banks.iter().flat_map(|bank| bank.touched(self.starts[counter], cells, 2)));
+        ranges.sort_unstable_by_key(|range| range.start);
+        let mut done = 0;
+        for range in ranges {
+            (range.start.max(done)..range.end).try_for_each(|index| visit(index, &self.sum(counter, index)))?;
+            done = done.max(range.end);
+        }
+        Ok(())
+    }
+
     fn cell(&self, bank: usize, counter: CounterId, index: usize) -> &[AtomicU64] {
         &self.banks[bank][self.starts[counter] + 2 * index..][..2]
     }

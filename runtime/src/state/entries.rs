@@ -4,9 +4,10 @@ use super::ControlErrorKind::{self, *};
 use super::{ControlError, CounterValue, State, Write};
 use crate::table::{Head, Outcome, Row, TableWriter, Words};
 use p4switch_ir::{ActionCall, ActionScope, Bits, Cells, Pattern, Program, TableId, TableKind, words_for};
+use serde::{Deserialize, Serialize};
 use std::sync::atomic::Ordering::Relaxed;
 
-#[derive(Clone, PartialEq, Debug)]
+#[derive(Clone, PartialEq, Debug, Serialize, Deserialize)]
 pub struct Entry {
     /// A pattern for each key, as wide as the key. They are read back [normalized](p4switch_ir::Key::normalize).
     pub key: Vec<Pattern>,
@@ -16,7 +17,7 @@ pub struct Entry {
 }
 
 /// What an entry does.
-#[derive(Clone, PartialEq, Debug)]
+#[derive(Clone, PartialEq, Debug, Serialize, Deserialize)]
 pub enum Target {
     /// For a member of a value set, and a default entry that runs nothing.
     Nothing,
@@ -29,6 +30,16 @@ pub enum Target {
 impl State {
     /// Adds an entry, with its direct counters and meters as new.
     pub fn insert_entry(&self, table: TableId, entry: Entry) -> Result<Row, ControlError> {
+        self.insert_entry_at(table, entry, None)
+    }
+
+    /// In the row `wanted` if that is free, and then with the row's direct counters and meters as they are.
+    pub(super) fn insert_entry_at(
+        &self,
+        table: TableId,
+        entry: Entry,
+        wanted: Option<Row>,
+    ) -> Result<Row, ControlError> {
         self.check_entries_may_change(table)?;
         if self.program.tables[table].profile.is_some() && matches!(entry.target, Target::Action(_)) {
             return Err(self.refuse(
@@ -37,7 +48,7 @@ impl State {
                 "its entries take a member or a group of its profile, not an action",
             ));
         }
-        self.insert(table, entry)
+        self.insert(table, entry, wanted)
     }
 
     pub fn modify_entry(&self, table: TableId, row: Row, target: &Target) -> Result<(), ControlError> {
@@ -145,7 +156,7 @@ impl State {
         self.reset_default_entry(table)
     }
 
-    fn insert(&self, table: TableId, entry: Entry) -> Result<Row, ControlError> {
+    fn insert(&self, table: TableId, entry: Entry, wanted: Option<Row>) -> Result<Row, ControlError> {
         let declared = &self.program.tables[table];
         if entry.priority != 0 && !declared.needs_priorities() {
             return Err(self.refuse(table, Invalid, "its entries take no priority"));
@@ -159,7 +170,9 @@ impl State {
         if writer.len() as u64 >= self.capacities[table].load(Relaxed) {
             return Err(self.refuse(table, Full, format!("it is full, with {} entries", writer.len())));
         }
-        self.reset_row(table, writer.next_row())?;
+        if !wanted.is_some_and(|row| writer.choose_row(row)) {
+            self.reset_row(table, writer.next_row())?;
+        }
         let row = self.change_entry(table, &nothing(), &outcome, || {
             writer.insert(&key, entry.priority, &outcome).map_err(|error| self.refuse(table, Full, error))
         })?;
@@ -302,7 +315,7 @@ pub(super) fn check_arguments(program: &Program, table: TableId, call: &ActionCa
     }
     for (param, argument) in action.params.iter().zip(&call.arguments) {
         let width = program.fields[param.field].width;
-        if argument.width() != width {
+        if argument.width() != width || !argument.is_well_formed() {
             return Err(format!("`{}` of the action `{name}` must be {width} bits wide", param.label.name));
         }
     }

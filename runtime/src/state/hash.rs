@@ -3,10 +3,11 @@
 use super::{ControlError, ControlErrorKind, State};
 use arc_swap::ArcSwap;
 use p4switch_ir::{Algorithm, CalculationId};
+use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
 /// A CRC in the Rocksoft model, with the polynomial in its normal form.
-#[derive(Clone, Copy, PartialEq, Debug)]
+#[derive(Clone, Copy, PartialEq, Debug, Serialize, Deserialize)]
 pub struct CrcParameters {
     pub polynomial: u32,
     pub initial: u32,
@@ -122,6 +123,12 @@ impl State {
     }
 
     /// The width and parameters of a custom CRC.
+    /// As [`crc_parameters`](Self::crc_parameters), if the control plane has changed them.
+    pub(super) fn changed_crc_parameters(&self, calculation: CalculationId) -> Option<(u32, CrcParameters)> {
+        self.crc_parameters(calculation)
+            .filter(|&(width, parameters)| parameters != if width == 16 { CRC16 } else { CRC32 })
+    }
+
     pub fn crc_parameters(&self, calculation: CalculationId) -> Option<(u32, CrcParameters)> {
         let Hasher::CustomCrc(crc) = &self.hashers[calculation] else { return None };
         let crc = crc.load();

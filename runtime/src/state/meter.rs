@@ -26,7 +26,7 @@ pub(crate) struct Meter {
     unit: MeterUnit,
 }
 
-const CELL: usize = 8;
+pub(super) const CELL: usize = 8;
 const UNSET: u64 = 0;
 const SET: u64 = 1;
 const BUSY: u64 = 2;
@@ -68,6 +68,25 @@ impl Meter {
         result
     }
 
+    /// Visits the cells that may have rates.
+    pub(super) fn scan<E>(&self, mut visit: impl FnMut(usize, &[u64]) -> Result<(), E>) -> Result<(), E> {
+        self.words.touched(0, self.words.len() / CELL, CELL).into_iter().flatten().try_for_each(|index| {
+            let words = &self.words[index * CELL..][..CELL];
+            let is_set = words[0].load(Relaxed) != UNSET;
+            let word = |at: usize| if at == 0 { SET } else { words[at].load(Relaxed) };
+            visit(index, &if is_set { std::array::from_fn(word) } else { [0; CELL] })
+        })
+    }
+
+    /// Sets a cell that [`scan`](Self::scan) gave, with its time changed. False for any other words.
+    pub(super) fn put(&self, index: usize, cell: &[u64], change_time: impl Fn(u64) -> u64) -> bool {
+        let &[status @ (UNSET | SET), time, committed_rate, _, _, peak_rate, _, _] = cell else { return false };
+        let is_sound = are_rates(f64::from_bits(committed_rate), f64::from_bits(peak_rate));
+        let words = [status, change_time(time)].into_iter().chain(cell[2..].iter().copied()).filter(|_| is_sound);
+        self.words[index * CELL..].iter().zip(words).for_each(|(word, value)| word.store(value, Relaxed));
+        is_sound
+    }
+
     /// Runs `change` on a cell's time and buckets, with the cell locked; on an unset cell, only if `even_unset`.
     fn change<R>(
         &self,
@@ -100,6 +119,10 @@ impl Meter {
     }
 }
 
+fn are_rates(committed: f64, peak: f64) -> bool {
+    (0.0..=peak).contains(&committed) && peak.is_finite()
+}
+
 /// A direct meter's index is an entry's row, or 0 for the default entry.
 impl State {
     pub fn meter(&self, meter: MeterId, index: u64) -> Result<Option<MeterConfig>, ControlError> {
@@ -117,7 +140,7 @@ impl State {
     /// Sets a cell's rates, with both buckets full. With none, it passes everything.
     pub fn set_meter(&self, meter: MeterId, index: u64, config: Option<MeterConfig>) -> Result<(), ControlError> {
         let index = self.meter_index(meter, index)?;
-        if config.is_some_and(|it| !(0.0..=it.peak_rate).contains(&it.committed_rate) || !it.peak_rate.is_finite()) {
+        if config.is_some_and(|it| !are_rates(it.committed_rate, it.peak_rate)) {
             let cause = "the committed rate must be from 0 up to the peak rate";
             return Err(ControlErrorKind::Invalid.of("meter", &self.program.meters[meter].label.name, cause));
         }

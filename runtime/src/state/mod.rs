@@ -2,7 +2,6 @@
 //! control plane reads and changes it. It lives outside compiled code.
 
 mod action_memory;
-mod carry;
 mod counter;
 mod digest;
 mod entries;
@@ -14,8 +13,8 @@ mod profile;
 mod register;
 mod replication;
 mod rtc;
+pub mod transfer;
 
-pub use carry::Carried;
 pub use counter::CounterValue;
 pub use digest::DigestMessage;
 pub use entries::{Entry, Target};

@@ -7,16 +7,17 @@ use crate::sync::SharedMap;
 use crate::table::{Head, Outcome};
 use p4switch_ir::{ActionCall, ActionScope, Bits, ProfileId, TableId};
 use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 
-#[derive(Clone, PartialEq, Debug)]
+#[derive(Clone, PartialEq, Debug, Serialize, Deserialize)]
 pub struct Member {
     /// The action's full name, since the tables that share a profile may list their actions in different orders.
     pub action: String,
     pub arguments: Vec<Bits>,
 }
 
-#[derive(Clone, Copy, PartialEq, Debug)]
+#[derive(Clone, Copy, PartialEq, Debug, Serialize, Deserialize)]
 pub struct GroupMember {
     pub member: u64,
     pub weight: u32,
@@ -120,6 +121,10 @@ impl State {
 
     pub fn members(&self, profile: ProfileId) -> BTreeMap<u64, Member> {
         self.profiles[profile].book.lock().members.clone()
+    }
+
+    pub fn member_count(&self, profile: ProfileId) -> usize {
+        self.profiles[profile].book.lock().members.len()
     }
 
     pub fn group(&self, profile: ProfileId, id: u64) -> Option<Vec<GroupMember>> {

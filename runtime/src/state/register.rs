@@ -5,6 +5,7 @@ use super::{ControlError, ControlErrorKind, State};
 use crate::sync::{Cell, OutOfMemory, Zeroed};
 use crate::table::Words;
 use p4switch_ir::{self as ir, Bits, RegisterId, words_for};
+use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64};
 
@@ -70,13 +71,49 @@ impl Register {
 
     pub fn set(&self, index: usize, value: &Bits) {
         for (word, (value, initial)) in value.words().zip(self.initial.words()).enumerate() {
-            let stored = value ^ initial;
-            match &self.cells {
-                _ if self.load(index, word) == stored => {}
-                Cells::Bytes(cells) => cells[index].store(stored as u8, Relaxed),
-                Cells::Halves(cells) => cells[index * self.stride].store(stored as u32, Relaxed),
-                Cells::Words(cells) => cells[index * self.stride + word].store(stored, Relaxed),
+            self.store(index, word, value ^ initial);
+        }
+    }
+
+    /// Sets a cell as it is stored, unless the words do not fit its width.
+    pub(super) fn put(&self, index: usize, stored: &[u64]) -> bool {
+        let spare_bits = 64 * stored.len() as u32 - self.initial.width();
+        let fits = stored.last().is_some_and(|last| last.leading_zeros() >= spare_bits);
+        stored.iter().enumerate().filter(|_| fits).for_each(|(word, &stored)| self.store(index, word, stored));
+        fits
+    }
+
+    /// Visits the cells that may have been written, as they are stored.
+    #[inline]
+    pub(super) fn scan<E>(&self, mut visit: impl FnMut(usize, &[u64]) -> Result<(), E>) -> Result<(), E> {
+        let (mut indexes, stride) = (self.touched().into_iter().flatten(), self.stride);
+        match &self.cells {
+            Cells::Bytes(cells) => indexes.try_for_each(|at| visit(at, &[cells[at].load(Relaxed).into()])),
+            Cells::Halves(cells) => indexes.try_for_each(|at| visit(at, &[cells[at * stride].load(Relaxed).into()])),
+            Cells::Words(cells) if self.units == 1 => {
+                indexes.try_for_each(|at| visit(at, &[cells[at * stride].load(Relaxed)]))
             }
+            Cells::Words(_) => {
+                indexes.try_for_each(|at| visit(at, &Words::from_iter((0..self.units).map(|word| self.load(at, word)))))
+            }
+        }
+    }
+
+    fn touched(&self) -> Vec<Range<usize>> {
+        match &self.cells {
+            Cells::Bytes(cells) => cells.touched(0, self.size, 1),
+            Cells::Halves(cells) => cells.touched(0, self.size, self.stride),
+            Cells::Words(cells) => cells.touched(0, self.size, self.stride),
+        }
+    }
+
+    /// Leaves a page untouched if it can.
+    fn store(&self, index: usize, word: usize, stored: u64) {
+        match &self.cells {
+            _ if stored == 0 && self.load(index, word) == 0 => {}
+            Cells::Bytes(cells) => cells[index].store(stored as u8, Relaxed),
+            Cells::Halves(cells) => cells[index * self.stride].store(stored as u32, Relaxed),
+            Cells::Words(cells) => cells[index * self.stride + word].store(stored, Relaxed),
         }
     }
 
@@ -85,7 +122,7 @@ impl Register {
         if let Cells::Words(cells) = &self.cells { cells.get(index.checked_mul(self.stride)?) } else { None }
     }
 
-    pub(super) fn is_initial(&self, index: usize) -> bool {
+    fn is_initial(&self, index: usize) -> bool {
         (0..self.units).all(|word| self.load(index, word) == 0)
     }
 
@@ -126,7 +163,7 @@ impl State {
         let (cells, declared) = (&self.registers[register], &self.program.registers[register]);
         self.note(|| super::Write::Register(register, None));
         let _paused = self.pause();
-        (0..declared.size as usize)
+        (cells.touched().into_iter().flatten())
             .filter(|&index| !cells.is_initial(index))
             .for_each(|index| cells.set(index, &declared.initial));
     }

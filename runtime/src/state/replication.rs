@@ -2,17 +2,18 @@
 
 use super::{State, Write};
 use p4switch_ir::Architecture;
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug, Serialize, Deserialize)]
 pub struct Replica {
     pub port: u32,
     /// v1model's `egress_rid`, and PSA's `instance`.
     pub instance: u32,
 }
 
-#[derive(Clone, PartialEq, Default, Debug)]
+#[derive(Clone, PartialEq, Default, Debug, Serialize, Deserialize)]
 pub struct CloneSession {
     pub replicas: Vec<Replica>,
     /// A multicast group whose members get copies too.

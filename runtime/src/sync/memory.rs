@@ -1,7 +1,9 @@
 //! Zeroed arrays that take memory only where they are touched, so that a declared size costs nothing.
 #![allow(unsafe_code)]
 
+use super::pages;
 use std::alloc::{self, Layout};
+use std::ops::Range;
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64};
 
@@ -37,6 +39,8 @@ unsafe impl<T: Cell> Sync for Zeroed<T> {}
 pub(super) const LINE: usize = 64;
 /// Smaller arrays come from the heap, since a process can have only so many mappings.
 const MAPPED_FROM: usize = 16 << 10;
+/// Reading a smaller array through is quicker than asking which of its pages are in use.
+const SEARCHED_FROM: usize = 256 << 10;
 const HUGE_PAGE: usize = 2 << 20;
 
 impl<T: Cell> Zeroed<T> {
@@ -69,6 +73,19 @@ impl<T: Cell> Zeroed<T> {
         }
     }
 
+    /// Of `count` runs of `stride` cells from the cell `first`, ranges of runs outside of which all cells are zero.
+    pub fn touched(&self, first: usize, count: usize, stride: usize) -> Vec<Range<usize>> {
+        let (start, bytes) = (self.address() + first * size_of::<T>(), stride * size_of::<T>());
+        let is_large = count * bytes >= SEARCHED_FROM;
+        let pages = is_large.then(|| pages::in_use(start..start + count * bytes, self.start().addr())).flatten();
+        let mut done = 0;
+        let runs = |pages: Range<usize>| {
+            let end = (pages.end - start).div_ceil(bytes).min(count);
+            (pages.start.saturating_sub(start) / bytes).max(std::mem::replace(&mut done, end))..end
+        };
+        pages.map_or_else(|| vec![0..count; 1], |pages| pages.into_iter().map(runs).collect())
+    }
+
     /// For compiled code, which must keep the array alive.
     pub fn address(&self) -> usize {
         self.cells.as_ptr().expose_provenance()
@@ -91,6 +108,11 @@ impl<T: Cell> Zeroed<T> {
     fn start(&self) -> *mut u8 {
         self.cells.as_ptr().cast::<u8>().wrapping_sub(LINE)
     }
+}
+
+pub(super) fn page_size() -> usize {
+    // SAFETY: it only reads a setting.
+    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
 }
 
 fn heap_layout(bytes: usize) -> Layout {

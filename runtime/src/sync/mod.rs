@@ -1,6 +1,7 @@
 //! What lets workers read state without locks while others change it.
 
 mod memory;
+mod pages;
 mod published;
 mod readers;
 mod shared_map;

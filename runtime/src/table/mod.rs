@@ -29,6 +29,7 @@ use crate::sync::atomic::AtomicU32;
 use crate::sync::atomic::Ordering::{Acquire, Release};
 use crate::sync::{Mutex, MutexGuard, OutOfMemory, Readers, Reading, yield_now};
 use cache::Cache;
+use foldhash::HashSet;
 use p4switch_ir::{self as ir, Pattern};
 use records::RecordPool;
 use rows::{Rows, Rule};
@@ -60,6 +61,7 @@ struct Contents {
     rows: Rows,
     pool: RecordPool,
     default_record: u32,
+    changed: Option<HashSet<Row>>,
 }
 
 /// What an entry yields: a [`Head::tag`] and the words that follow the head.
@@ -73,6 +75,7 @@ pub(crate) struct Outcome {
 pub(crate) struct TableWriter<'a> {
     table: &'a Table,
     contents: MutexGuard<'a, Contents>,
+    chosen_row: Option<Row>,
 }
 
 impl Table {
@@ -101,6 +104,7 @@ impl Table {
                 rows: Rows::new(layout.clone(), !has_keyed_records),
                 pool: RecordPool::default(),
                 default_record: 0,
+                changed: None,
             }),
             layout,
             readers: readers.clone(),
@@ -145,7 +149,7 @@ impl Table {
     /// The caller may add or update an entry only while the writer [has a spare record](TableWriter::has_spare_record).
     pub fn write_in_batch(&self) -> TableWriter<'_> {
         self.index.collect();
-        TableWriter { table: self, contents: self.contents.lock() }
+        TableWriter { table: self, contents: self.contents.lock(), chosen_row: None }
     }
 
     /// Whether its index can grow beyond the cache.
@@ -230,9 +234,11 @@ impl TableWriter<'_> {
     }
 
     pub fn insert_packed(&mut self, key: &[u64], priority: u32, outcome: &Outcome) -> Result<Row, OutOfMemory> {
-        let record = self.acquire(Some(self.next_row()), outcome, key);
+        let row = self.chosen_row.take().unwrap_or_else(|| self.next_row());
+        let record = self.acquire(Some(row), outcome, key);
         let _change = self.table.cache.as_ref().map(Cache::change);
-        let row = self.contents.rows.insert(key, priority, record);
+        self.note_change(row);
+        self.contents.rows.insert(row, key, priority, record);
         let rows = &self.contents.rows;
         if let Some(rule) = rows.get(row)
             && let Err(error) = self.table.index.insert(rule, rows)
@@ -245,20 +251,30 @@ impl TableWriter<'_> {
         Ok(row)
     }
 
-    /// For copying entries in the order of their rows: lets the next insert take `row`, which must be within the size.
-    /// The copy must end with [`free_gaps`](Self::free_gaps).
-    pub fn skip_to(&mut self, row: Row) {
-        self.contents.rows.skip_to(row);
+    /// Lets this writer's next insert take `row`, if that is free and within the size. No worker may be in the table.
+    pub fn choose_row(&mut self, row: Row) -> bool {
+        let is_free = (1..=self.table.size).contains(&row.into()) && self.contents.rows.get(row).is_none();
+        self.chosen_row = is_free.then_some(row);
+        is_free
     }
 
-    pub fn free_gaps(&mut self) {
-        self.contents.rows.free_gaps(&self.table.readers);
+    /// Starts or stops noting which rows change.
+    pub fn watch(&mut self, is_watching: bool) {
+        self.contents.changed = is_watching.then(HashSet::default);
+    }
+
+    /// Those that changed since the last call, or since watching began, in order.
+    pub fn take_changed_rows(&mut self) -> Vec<Row> {
+        let mut rows = Vec::from_iter(self.contents.changed.iter_mut().flat_map(std::mem::take));
+        rows.sort_unstable();
+        rows
     }
 
     pub fn update(&mut self, row: Row, outcome: &Outcome) {
         let Some(Rule { record: old, .. }) = self.contents.rows.get(row) else { return };
         let record = self.acquire(Some(row), outcome, &self.table.records.key(old));
         let _change = self.table.cache.as_ref().map(Cache::change);
+        self.note_change(row);
         self.contents.rows.set_record(row, record);
         self.contents.rows.get(row).into_iter().for_each(|rule| self.table.index.update(rule));
         self.refresh_fallback();
@@ -273,6 +289,7 @@ impl TableWriter<'_> {
             self.table.fallback.store(self.contents.default_record, Release);
         }
         self.contents.rows.remove(row, &self.table.readers);
+        self.note_change(row);
         self.release(record);
     }
 
@@ -283,6 +300,10 @@ impl TableWriter<'_> {
         if old != 0 {
             self.release(old);
         }
+    }
+
+    fn note_change(&mut self, row: Row) {
+        self.contents.changed.iter_mut().for_each(|changed| _ = changed.insert(row));
     }
 
     fn refresh_fallback(&self) {

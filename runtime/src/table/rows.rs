@@ -24,8 +24,8 @@ pub(super) struct Rows {
     by_key: HashTable<(u32, Row)>,
     len: usize,
     hasher: foldhash::fast::RandomState,
-    /// Each with the ticket of its removal.
-    free: BTreeMap<Row, u64>,
+    /// Each with the ticket of its removal, if it was ever in use.
+    free: BTreeMap<Row, Option<u64>>,
 }
 
 /// For each row its packed patterns, then a word of its priority and its record. A free row has record 0.
@@ -64,15 +64,15 @@ impl Rows {
         self.by_key.find(widen(hash), same).map(|&(_, row)| self.store.rule(row))
     }
 
-    /// The row that [`insert`](Self::insert) will take, and the ticket after which no worker still knows it as an
-    /// earlier entry's.
+    /// The lowest free row, and the ticket after which no worker still knows it as an earlier entry's.
     pub fn next_row(&self) -> (Row, Option<u64>) {
-        self.free.first_key_value().map_or((self.store.last_row() + 1, None), |(&row, &ticket)| (row, Some(ticket)))
+        self.free.first_key_value().map_or((self.store.last_row() + 1, None), |(&row, &ticket)| (row, ticket))
     }
 
-    pub fn insert(&mut self, packed: &[u64], priority: u32, record: u32) -> Row {
-        let (row, _) = self.next_row();
+    /// The row must be free.
+    pub fn insert(&mut self, row: Row, packed: &[u64], priority: u32, record: u32) {
         if self.free.remove(&row).is_none() {
+            self.free.extend((self.store.last_row() + 1..row).map(|passed_over| (passed_over, None)));
             self.store.words.resize(row as usize * self.store.stride(), 0);
         }
         let packed = &packed[..self.store.key_words];
@@ -84,18 +84,6 @@ impl Rows {
             self.by_key.insert_unique(widen(hash), (hash, row), |&(hash, _)| widen(hash));
         }
         self.len += 1;
-        row
-    }
-
-    /// Makes `row` the next new one. Those that are passed over stay out of use until [`free_gaps`](Self::free_gaps).
-    pub fn skip_to(&mut self, row: Row) {
-        let words = (row as usize - 1) * self.store.stride();
-        self.store.words.resize(words.max(self.store.words.len()), 0);
-    }
-
-    pub fn free_gaps(&mut self, readers: &Readers) {
-        let (store, ticket) = (&self.store, readers.ticket());
-        self.free.extend((1..=store.last_row()).filter(|&row| store.rule(row).record == 0).map(|row| (row, ticket)));
     }
 
     pub fn set_record(&mut self, row: Row, record: u32) {
@@ -111,7 +99,7 @@ impl Rows {
             entry.remove();
         }
         self.set_record(row, 0);
-        self.free.insert(row, readers.ticket());
+        self.free.insert(row, Some(readers.ticket()));
         self.len -= 1;
     }
 

@@ -62,6 +62,7 @@ impl Preprocessor<'_> {
         if !self.read_once.is_empty() && path.canonicalize().is_ok_and(|path| self.read_once.contains(&path)) {
             return Ok(());
         }
+        self.options.files_read.add(&path);
         match p4switch_ir::text::read(&path) {
             Ok(text) => self.open(path.display().to_string(), Some(path), text.into()),
             Err(error) => self.diagnostics.fail(span, error.to_string()),

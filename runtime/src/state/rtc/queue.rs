@@ -24,11 +24,11 @@ struct Ring {
 
 impl Queue {
     pub(super) fn new(queue: &ir::Queue) -> Result<Self, OutOfMemory> {
-        let (depth, stride) = (queue.depth as usize, words_for(queue.width));
+        let (depth, stride) = (queue.depth as usize, words_for(queue.width).max(1));
         Ok(Self { words: Zeroed::new(depth * stride)?, stride, depth, ring: Mutex::default() })
     }
 
-    pub(super) fn push(&self, value: &[u64]) -> bool {
+    pub fn push(&self, value: &[u64]) -> bool {
         let mut ring = self.ring.lock();
         if ring.len == self.depth {
             return false;
@@ -47,6 +47,13 @@ impl Queue {
         // A queue that keeps up stays on its first page, however deep it is declared.
         ring.first = if ring.len == 0 { 0 } else { (ring.first + 1) % self.depth };
         Some(value)
+    }
+
+    /// The words of each value, from the front.
+    pub fn values(&self) -> Vec<u64> {
+        let ring = self.ring.lock();
+        let cells = (0..ring.len).flat_map(|place| self.cells((ring.first + place) % self.depth));
+        cells.map(|cell| cell.load(Relaxed)).collect()
     }
 
     pub fn is_empty(&self) -> bool {

@@ -1,5 +1,7 @@
 //! Talks to a live switch, as `p4switch ctl` does.
 
+mod transfer;
+
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,6 +15,8 @@ use tonic::{Code, Status};
 
 use crate::error::{Error, Result, error};
 use crate::server::{describe, read_pem};
+use crate::{Report, Terms};
+pub use transfer::{Migrated, Migration};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -48,7 +52,8 @@ impl Client {
         }
         // Pings find out a peer that takes the connection and is no switch, or has stopped.
         let endpoint = endpoint.connect_timeout(CONNECT_TIMEOUT).http2_keep_alive_interval(CONNECT_TIMEOUT);
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        // Its own thread answers the switch while this one waits for another switch, a file or the operator.
+        let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
         let channel =
             runtime.block_on(endpoint.keep_alive_timeout(2 * CONNECT_TIMEOUT).connect()).map_err(unreachable)?;
         Ok(Self { runtime: runtime.into(), control: ControlClient::new(channel), address: address.into() })
@@ -72,19 +77,16 @@ impl Client {
         Ok(self.call(self.control.clone().complete(CompleteRequest { line: line.into() }))?.into_inner().words)
     }
 
-    /// Swaps the program between two packets. Returns a sentence for each piece of state that did not carry over.
-    pub fn reload(&self, program: &Program) -> Result<Vec<String>> {
-        self.send_program(program, false)
+    /// Swaps the program between two packets and keeps its state, unless the report says that it did not.
+    pub fn reload(&self, program: &Program, terms: Terms) -> Result<Report> {
+        let request = ReloadRequest { program: program.to_bin(), save_only: false, terms: Some(terms.into()) };
+        Ok(self.call(self.control.clone().reload(request))?.into_inner().report.unwrap_or_default().into())
     }
 
     /// Makes a program ready beside the one that runs. Commands then go to it, and `swap_configs` lets it take over.
     pub fn save(&self, program: &Program) -> Result<()> {
-        self.send_program(program, true).map(drop)
-    }
-
-    fn send_program(&self, program: &Program, save_only: bool) -> Result<Vec<String>> {
-        let request = ReloadRequest { program: program.to_bin(), save_only };
-        Ok(self.call(self.control.clone().reload(request))?.into_inner().lost)
+        let request = ReloadRequest { program: program.to_bin(), save_only: true, terms: None };
+        self.call(self.control.clone().reload(request)).map(drop)
     }
 
     fn call<T>(&self, call: impl Future<Output = Result<T, Status>>) -> Result<T> {
