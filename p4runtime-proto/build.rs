@@ -4,7 +4,8 @@ use std::error::Error;
 use std::path::PathBuf;
 use std::{env, fs};
 
-const ROOTS: [&str; 3] = ["p4/v1/service.proto", "p4/tmp/p4config.proto", "p4switch/control.proto"];
+const ROOTS: [&str; 4] =
+    ["p4/v1/service.proto", "p4/tmp/p4config.proto", "p4switch/control.proto", "p4switch/catalog.proto"];
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=proto");

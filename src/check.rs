@@ -1,15 +1,15 @@
 //! `p4switch check`: a P4 program's errors and warnings, whatever its architecture.
 
-use std::io::{IsTerminal, Write};
+use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use p4switch_compiler::diagnostics::Diagnostic;
-use p4switch_compiler::frontend;
 use p4switch_compiler::source::{Sources, Span};
+use p4switch_compiler::{frontend, merge};
 use serde_json::{Value, json};
 
-use crate::source_flags::SourceFlags;
+use crate::source_flags::{self, SourceFlags};
 
 /// Report a P4 program's errors and warnings
 #[derive(clap::Args)]
@@ -26,24 +26,27 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let text = p4switch_ir::text::read(&args.file)?;
-    let checked = frontend::check(&args.file, &text, &args.source.options());
-    let ok = checked.is_ok();
+    let (diagnostics, sources) =
+        match args.source.modules(&args.file)?.map(|it| merge::merge(&it, &args.source.settings())) {
+            Some(Ok(merged)) => (merged.all_warnings().cloned().collect(), merged.sources),
+            Some(Err(refusal)) => (refusal.errors, refusal.sources),
+            None => {
+                let checked =
+                    frontend::check(&args.file, &p4switch_ir::text::read(&args.file)?, &args.source.options());
+                (checked.diagnostics, checked.sources)
+            }
+        };
+    let ok = !diagnostics.iter().any(Diagnostic::is_error);
     if args.json {
-        let diagnostics: Vec<Value> =
-            checked.diagnostics.iter().map(|found| to_json(found, &checked.sources)).collect();
+        let diagnostics: Vec<Value> = diagnostics.iter().map(|found| to_json(found, &sources)).collect();
         writeln!(std::io::stdout(), "{:#}", json!({ "ok": ok, "diagnostics": diagnostics }))?;
     } else {
-        let mut stderr = std::io::stderr();
-        let color = stderr.is_terminal() && std::env::var_os("NO_COLOR").is_none();
-        for diagnostic in &checked.diagnostics {
-            writeln!(stderr, "{}\n", diagnostic.render(&checked.sources, color))?;
-        }
+        diagnostics.iter().for_each(|diagnostic| source_flags::report(diagnostic, &sources));
     }
     Ok(if ok { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
-fn to_json(diagnostic: &Diagnostic, sources: &Sources) -> Value {
+pub fn to_json(diagnostic: &Diagnostic, sources: &Sources) -> Value {
     let placed = |span: Span, message: &str| {
         let location = sources.location(span);
         json!({ "file": location.file, "line": location.line, "column": location.column, "message": message })

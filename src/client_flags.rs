@@ -1,4 +1,4 @@
-//! The flags of the commands that talk to a live switch.
+//! The flags of the commands that talk to a live switch or to a catalogue.
 
 use std::path::PathBuf;
 
@@ -6,10 +6,10 @@ use p4switch_agent::client::{Client, Tls};
 
 #[derive(clap::Args)]
 pub struct ClientFlags {
-    /// Use TLS, and trust the switch if this authority signed its certificate
+    /// Use TLS, and trust the server if this authority signed its certificate
     #[arg(long, value_name = "FILE.pem")]
     cacert: Option<PathBuf>,
-    /// The certificate to show the switch
+    /// The certificate to show the server
     #[arg(long, value_name = "FILE.pem", requires_all = ["cacert", "key"])]
     cert: Option<PathBuf>,
     /// That certificate's private key
@@ -19,7 +19,11 @@ pub struct ClientFlags {
 
 impl ClientFlags {
     pub fn connect(&self, address: &str) -> p4switch_agent::Result<Client> {
+        Client::connect(address, self.tls().as_ref())
+    }
+
+    pub fn tls(&self) -> Option<Tls> {
         let identity = self.cert.clone().zip(self.key.clone());
-        Client::connect(address, self.cacert.clone().map(|authority| Tls { authority, identity }).as_ref())
+        self.cacert.clone().map(|authority| Tls { authority, identity })
     }
 }

@@ -66,6 +66,6 @@ pub fn write(program: &Path, files: &[(&Path, Vec<u8>)]) -> anyhow::Result<()> {
     output_file::write_all(files)
 }
 
-fn p4info_path(name: &str) -> Result<(PathBuf, Format), String> {
+pub fn p4info_path(name: &str) -> Result<(PathBuf, Format), String> {
     Ok((name.into(), Format::of_path(name.as_ref()).map_err(|error| error.to_string())?))
 }

@@ -2,6 +2,7 @@
 
 mod bench;
 mod capture;
+mod catalog;
 mod check;
 mod client_flags;
 mod compile;
@@ -10,6 +11,7 @@ mod demo;
 mod engine_flags;
 mod fit;
 mod logging;
+mod merge;
 mod migrate;
 mod output_file;
 mod program_flags;
@@ -51,6 +53,8 @@ enum Command {
     Bench(bench::Args),
     Fit(fit::Args),
     Ctl(ctl::Args),
+    Merge(merge::Args),
+    Catalog(catalog::Args),
     Shims(shims::Args),
     State(state::Args),
     Migrate(migrate::Args),
@@ -68,6 +72,8 @@ fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Some(Command::Bench(args)) => bench::run(args),
         Some(Command::Fit(args)) => fit::run(args),
         Some(Command::Ctl(args)) => ctl::run(args),
+        Some(Command::Merge(args)) => merge::run(args),
+        Some(Command::Catalog(args)) => catalog::run(args),
         Some(Command::Shims(args)) => shims::run(args),
         Some(Command::State(args)) => state::run(args),
         Some(Command::Migrate(args)) => migrate::run(args),

@@ -1,5 +1,6 @@
 //! Controls a switch: P4Runtime, text commands, entry files and packet tests.
 
+pub mod catalog;
 pub mod client;
 mod commands;
 mod device;

@@ -20,6 +20,8 @@ pub struct Options {
     pub defines: Vec<String>,
     /// Reads no file at all: for source that someone else sent.
     pub builtin_includes_only: bool,
+    /// Canonical paths of files whose `#include` is passed over, since they are merged in as modules.
+    pub skipped_includes: Vec<PathBuf>,
     pub files_read: FilesRead,
 }
 
@@ -32,7 +34,7 @@ impl FilesRead {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
-    pub(crate) fn add(&self, path: &Path) {
+    pub fn add(&self, path: &Path) {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).insert(path.into());
     }
 }

@@ -9,6 +9,7 @@ mod limits;
 mod lint;
 pub mod load;
 mod lower;
+pub mod merge;
 pub mod picture;
 pub mod rmt;
 pub mod source;

@@ -1,6 +1,7 @@
 //! The files of one compilation, and places in them.
 
 use std::borrow::Cow;
+use std::path::PathBuf;
 
 /// A range of bytes in one file. What a macro's body produced has the span of the macro's use.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -32,6 +33,16 @@ pub struct Sources {
     files: Vec<SourceFile>,
     /// Each use of a macro in the text, and the name in its definition.
     pub(crate) expansions: Vec<(Span, Span)>,
+    pub(crate) includes: Vec<Include>,
+}
+
+/// An `#include` that found a file on disk.
+#[derive(Debug)]
+pub(crate) struct Include {
+    pub directive: Span,
+    pub path: PathBuf,
+    /// `None` if it was passed over.
+    pub file: Option<FileId>,
 }
 
 #[derive(Debug)]
@@ -57,6 +68,15 @@ impl Sources {
         let line_starts = std::iter::once(0).chain(breaks).collect();
         self.files.push(SourceFile { name, text, line_starts, renumberings: Vec::new() });
         FileId(self.files.len() as u32 - 1)
+    }
+
+    /// The id of the file that will be added next.
+    pub(crate) fn next_file(&self) -> FileId {
+        FileId(self.files.len() as u32)
+    }
+
+    pub(crate) fn names_from(&self, first: FileId) -> impl Iterator<Item = &str> {
+        self.files.iter().skip(first.0 as usize).map(|file| file.name.as_str())
     }
 
     pub(crate) fn file(&self, id: FileId) -> &SourceFile {

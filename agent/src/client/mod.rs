@@ -1,5 +1,6 @@
 //! Talks to a live switch, as `p4switch ctl` does.
 
+mod catalog;
 mod transfer;
 
 use std::path::PathBuf;
@@ -16,14 +17,17 @@ use tonic::{Code, Status};
 use crate::error::{Error, Result, error};
 use crate::server::{describe, read_pem};
 use crate::{Report, Terms};
+pub use catalog::CatalogClient;
 pub use transfer::{Migrated, Migration};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
 #[derive(Clone)]
-pub struct Client {
+pub struct Client<Stub = ControlClient<Channel>> {
     runtime: Arc<Runtime>,
-    control: ControlClient<Channel>,
+    control: Stub,
+    /// What is at the other end, for errors.
+    peer: &'static str,
     address: String,
 }
 
@@ -38,25 +42,7 @@ pub struct Tls {
 
 impl Client {
     pub fn connect(address: &str, tls: Option<&Tls>) -> Result<Self> {
-        let unreachable = |cause| error!(Unavailable, "cannot reach a switch at {address}: {}", describe(&cause));
-        let scheme = if tls.is_some() { "https" } else { "http" };
-        let mut endpoint = Endpoint::from_shared(format!("{scheme}://{address}")).map_err(unreachable)?;
-        if let Some(Tls { authority, identity }) = tls {
-            let mut config =
-                ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read_pem(authority, "CERTIFICATE")?));
-            if let Some((certificate, key)) = identity {
-                config = config
-                    .identity(Identity::from_pem(read_pem(certificate, "CERTIFICATE")?, read_pem(key, "PRIVATE KEY")?));
-            }
-            endpoint = endpoint.tls_config(config.timeout(CONNECT_TIMEOUT)).map_err(unreachable)?;
-        }
-        // Pings find out a peer that takes the connection and is no switch, or has stopped.
-        let endpoint = endpoint.connect_timeout(CONNECT_TIMEOUT).http2_keep_alive_interval(CONNECT_TIMEOUT);
-        // Its own thread answers the switch while this one waits for another switch, a file or the operator.
-        let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
-        let channel =
-            runtime.block_on(endpoint.keep_alive_timeout(2 * CONNECT_TIMEOUT).connect()).map_err(unreachable)?;
-        Ok(Self { runtime: runtime.into(), control: ControlClient::new(channel), address: address.into() })
+        Self::open("switch", address, tls, ControlClient::new)
     }
 
     /// Runs commands in order. `report` gets each one's position with its output, perhaps in parts, or with why it failed.
@@ -88,15 +74,39 @@ impl Client {
         let request = ReloadRequest { program: program.to_bin(), save_only: true, terms: None };
         self.call(self.control.clone().reload(request)).map(drop)
     }
+}
+
+impl<Stub> Client<Stub> {
+    fn open(peer: &'static str, address: &str, tls: Option<&Tls>, stub: fn(Channel) -> Stub) -> Result<Self> {
+        let unreachable = |cause| error!(Unavailable, "cannot reach a {peer} at {address}: {}", describe(&cause));
+        let scheme = if tls.is_some() { "https" } else { "http" };
+        let mut endpoint = Endpoint::from_shared(format!("{scheme}://{address}")).map_err(unreachable)?;
+        if let Some(Tls { authority, identity }) = tls {
+            let mut config =
+                ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read_pem(authority, "CERTIFICATE")?));
+            if let Some((certificate, key)) = identity {
+                config = config
+                    .identity(Identity::from_pem(read_pem(certificate, "CERTIFICATE")?, read_pem(key, "PRIVATE KEY")?));
+            }
+            endpoint = endpoint.tls_config(config.timeout(CONNECT_TIMEOUT)).map_err(unreachable)?;
+        }
+        // Pings find out a peer that takes the connection and is no switch, or has stopped.
+        let endpoint = endpoint.connect_timeout(CONNECT_TIMEOUT).http2_keep_alive_interval(CONNECT_TIMEOUT);
+        // Its own thread answers the switch while this one waits for another switch, a file or the operator.
+        let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
+        let channel =
+            runtime.block_on(endpoint.keep_alive_timeout(2 * CONNECT_TIMEOUT).connect()).map_err(unreachable)?;
+        Ok(Self { runtime: runtime.into(), control: stub(channel), peer, address: address.into() })
+    }
 
     fn call<T>(&self, call: impl Future<Output = Result<T, Status>>) -> Result<T> {
-        let address = &self.address;
+        let Self { peer, address, .. } = self;
         self.runtime.block_on(call).map_err(|status| match status.code() {
-            Code::Unimplemented => error!(Unavailable, "what listens at {address} is not a p4switch"),
+            Code::Unimplemented => error!(Unavailable, "what listens at {address} is not a {peer} of p4switch"),
             _ if std::error::Error::source(&status).is_some() => {
                 error!(
                     Unavailable,
-                    "lost the switch at {address}: {} (does it want TLS, or a certificate?)",
+                    "lost the {peer} at {address}: {} (does it want TLS, or a certificate?)",
                     describe(&status)
                 )
             }

@@ -39,8 +39,7 @@ pub struct Server {
 impl Server {
     /// It listens nowhere yet.
     pub fn new(device: Arc<Device>) -> Result<Self> {
-        let mut runtime = tokio::runtime::Builder::new_multi_thread();
-        let runtime = runtime.worker_threads(1).max_blocking_threads(8).thread_name("grpc").enable_all().build()?;
+        let runtime = runtime()?;
         let p4runtime = P4RuntimeServer::new(p4runtime::Service::start(device.clone())?);
         Ok(Self { runtime, device, p4runtime: p4runtime.max_decoding_message_size(LARGEST_MESSAGE) })
     }
@@ -51,12 +50,12 @@ impl Server {
         if tls.is_none() && !address.ip().is_loopback() {
             tracing::warn!("listening on {address} without TLS: whoever can reach it controls the switch");
         }
-        self.spawn(listener, self.commands().add_service(self.p4runtime.clone()), tls)
+        spawn(&self.runtime, listener, self.commands().add_service(self.p4runtime.clone()), tls, None)
     }
 
     /// Serves only text commands.
     pub fn serve_commands(&self, listener: TcpListener) -> Result<()> {
-        self.spawn(listener, self.commands(), None)
+        spawn(&self.runtime, listener, self.commands(), None, None)
     }
 
     fn commands(&self) -> Routes {
@@ -64,23 +63,38 @@ impl Server {
             ControlServer::new(control::Service(self.device.clone())).max_decoding_message_size(LARGEST_MESSAGE),
         )
     }
+}
 
-    fn spawn(&self, listener: TcpListener, routes: Routes, tls: Option<&Tls>) -> Result<()> {
-        let _entered = self.runtime.enter();
-        let address = listener.local_addr()?;
-        listener.set_nonblocking(true)?;
-        let incoming = TcpIncoming::from(tokio::net::TcpListener::from_std(listener)?).with_nodelay(Some(true));
-        let incoming = incoming.with_keepalive(Some(KEEPALIVE)).with_keepalive_interval(Some(KEEPALIVE / 4));
-        let router = transport::Server::builder().max_concurrent_streams(MOST_CALLS).add_routes(routes);
-        let report = move |error| tracing::error!("stopped serving {address}: {}", describe(&error));
-        match tls.map(|tls| tls.acceptor()).transpose()? {
-            Some(acceptor) => tokio::spawn(async move {
-                router.serve_with_incoming(tls::accept(acceptor, incoming)).await.map_err(report)
-            }),
-            None => tokio::spawn(async move { router.serve_with_incoming(incoming).await.map_err(report) }),
-        };
-        Ok(())
-    }
+pub(crate) fn runtime() -> io::Result<Runtime> {
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    builder.worker_threads(1).max_blocking_threads(8).thread_name("grpc").enable_all().build()
+}
+
+/// Serves `routes` until the runtime is dropped. A call that outlasts `time_limit` fails.
+pub(crate) fn spawn(
+    runtime: &Runtime,
+    listener: TcpListener,
+    routes: Routes,
+    tls: Option<&Tls>,
+    time_limit: Option<Duration>,
+) -> Result<()> {
+    let _entered = runtime.enter();
+    let address = listener.local_addr()?;
+    listener.set_nonblocking(true)?;
+    let incoming = TcpIncoming::from(tokio::net::TcpListener::from_std(listener)?).with_nodelay(Some(true));
+    let incoming = incoming.with_keepalive(Some(KEEPALIVE)).with_keepalive_interval(Some(KEEPALIVE / 4));
+    let builder = transport::Server::builder().max_concurrent_streams(MOST_CALLS);
+    let router = time_limit.into_iter().fold(builder, transport::Server::timeout).add_routes(routes);
+    let report = move |error| tracing::error!("stopped serving {address}: {}", describe(&error));
+    match tls.map(|tls| tls.acceptor()).transpose()? {
+        Some(acceptor) => {
+            tokio::spawn(
+                async move { router.serve_with_incoming(tls::accept(acceptor, incoming)).await.map_err(report) },
+            )
+        }
+        None => tokio::spawn(async move { router.serve_with_incoming(incoming).await.map_err(report) }),
+    };
+    Ok(())
 }
 
 /// The innermost cause, since tonic's own words say only "transport error".

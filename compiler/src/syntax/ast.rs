@@ -9,14 +9,19 @@ use crate::typed::{BinaryOp, BlockKind, Direction, Name, RecordKind, UnaryOp};
 pub struct Program {
     pub declarations: Vec<Declaration>,
     /// Every comment, in the order read. Spans tell which declaration or statement each stands by.
-    #[expect(dead_code, reason = "for printing a program back as source")]
     pub comments: Vec<Span>,
 }
+
+/// Tells a name, a type or an expression from all others, so that facts about it can be kept apart from the tree.
+/// Spans cannot, since macros repeat them. The parser leaves each as the default, which means "not numbered".
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Tag(pub u32);
 
 #[derive(Clone, Debug)]
 pub struct Ident {
     pub name: Name,
     pub span: Span,
+    pub tag: Tag,
 }
 
 /// A use of a name; with a leading dot, of a top-level one.
@@ -26,7 +31,7 @@ pub struct Path {
     pub ident: Ident,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Annotation {
     pub name: Ident,
     pub span: Span,
@@ -36,14 +41,14 @@ pub struct Annotation {
     pub args: Vec<Argument>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Declaration {
     pub annotations: Vec<Annotation>,
     pub kind: DeclarationKind,
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum DeclarationKind {
     Constant {
         ty: TypeRef,
@@ -99,7 +104,7 @@ pub enum DeclarationKind {
     },
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Instance {
     pub ty: TypeRef,
     pub args: Vec<Argument>,
@@ -109,14 +114,14 @@ pub struct Instance {
     pub initializer: Option<Vec<Declaration>>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Field {
     pub annotations: Vec<Annotation>,
     pub ty: TypeRef,
     pub name: Ident,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Signature {
     /// `None` for an action, a constructor or a block.
     pub result: Option<TypeRef>,
@@ -125,14 +130,14 @@ pub struct Signature {
     pub params: Vec<Parameter>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Method {
     pub annotations: Vec<Annotation>,
     pub is_abstract: bool,
     pub signature: Signature,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Parameter {
     pub annotations: Vec<Annotation>,
     pub direction: Direction,
@@ -141,7 +146,7 @@ pub struct Parameter {
     pub default: Option<Expr>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Block {
     pub kind: BlockKind,
     pub signature: Signature,
@@ -150,14 +155,14 @@ pub struct Block {
     pub body: BlockBody,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum BlockBody {
     None,
     Parser(Vec<State>),
     Control(Box<Stmt>),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct State {
     pub annotations: Vec<Annotation>,
     pub name: Ident,
@@ -165,13 +170,13 @@ pub struct State {
     pub transition: Option<Transition>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Transition {
     Goto(Ident),
     Select { keys: Vec<Expr>, cases: Vec<(Expr, Ident)>, span: Span },
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Property {
     pub annotations: Vec<Annotation>,
     pub is_const: bool,
@@ -179,7 +184,7 @@ pub struct Property {
     pub value: PropertyValue,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum PropertyValue {
     Keys(Vec<Key>),
     Actions(Vec<(Vec<Annotation>, Expr)>),
@@ -187,14 +192,14 @@ pub enum PropertyValue {
     Expr(Expr),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Key {
     pub expr: Expr,
     pub match_kind: Ident,
     pub annotations: Vec<Annotation>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Entry {
     pub is_const: bool,
     pub priority: Option<Expr>,
@@ -204,13 +209,13 @@ pub struct Entry {
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Stmt {
     pub kind: StmtKind,
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum StmtKind {
     Empty,
     Declaration(Box<Declaration>),
@@ -242,7 +247,7 @@ pub enum StmtKind {
     Exit,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum LoopHeader {
     Clauses {
         init: Vec<Stmt>,
@@ -256,13 +261,14 @@ pub enum LoopHeader {
     },
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct TypeRef {
     pub kind: TypeKind,
     pub span: Span,
+    pub tag: Tag,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum TypeKind {
     Void,
     Bool,
@@ -281,13 +287,14 @@ pub enum TypeKind {
     Array(Box<TypeRef>, Box<Expr>),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Expr {
     pub kind: ExprKind,
     pub span: Span,
+    pub tag: Tag,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum ExprKind {
     Number(Number),
     Bool(bool),
@@ -335,11 +342,13 @@ pub enum ExprKind {
     },
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Number {
     pub value: BigInt,
     pub width: Option<Width>,
     pub radix: u32,
+    /// How many were written, leading zeros included.
+    pub digits: usize,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -348,8 +357,48 @@ pub struct Width {
     pub signed: bool,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Argument {
     pub name: Option<Ident>,
     pub value: Expr,
+}
+
+impl Ident {
+    pub fn new(name: Name, span: Span) -> Self {
+        Self { name, span, tag: Tag::default() }
+    }
+}
+
+impl TypeRef {
+    pub fn new(kind: TypeKind, span: Span) -> Self {
+        Self { kind, span, tag: Tag::default() }
+    }
+}
+
+impl Expr {
+    pub fn new(kind: ExprKind, span: Span) -> Self {
+        Self { kind, span, tag: Tag::default() }
+    }
+}
+
+impl Declaration {
+    /// `None` for `error` and `match_kind`, which only add members.
+    pub fn name(&self) -> Option<&Ident> {
+        use DeclarationKind::*;
+        match &self.kind {
+            Constant { name, .. }
+            | Variable { name, .. }
+            | Record { name, .. }
+            | Enum { name, .. }
+            | Typedef { name, .. }
+            | NewType { name, .. }
+            | Extern { name, .. }
+            | Table { name, .. }
+            | ValueSet { name, .. } => Some(name),
+            Instance(instance) => Some(&instance.name),
+            ExternFunction(signature) | Function(signature, _) | Action(signature, _) => Some(&signature.name),
+            Block(block) => Some(&block.signature.name),
+            Errors(_) | MatchKinds(_) => None,
+        }
+    }
 }

@@ -2,11 +2,14 @@
 
 pub mod ast;
 mod braces;
+pub mod comments;
 mod lexer;
 mod number;
 mod parser;
 mod preprocessor;
+pub mod print;
 mod token;
+pub mod visit;
 
 use std::path::Path;
 
@@ -40,4 +43,14 @@ pub fn parse(
             .extend(braces::suspect(&stream.tokens, first.span, sources).map(|(span, problem)| (span, problem.into())));
     }
     ast::Program { declarations, comments: stream.comments }
+}
+
+/// Whether `text` has these tokens in a row, whatever its directives say.
+pub fn has_tokens(text: &str, wanted: &[&str]) -> bool {
+    let (mut lexer, mut symbols) = (lexer::Lexer::new(Default::default()), token::Symbols::new());
+    let next = || Some(lexer.next(text, &mut symbols, &mut Vec::new())).filter(|token| token.kind != token::Kind::End);
+    let tokens: Vec<token::Token> = std::iter::from_fn(next).collect();
+    tokens
+        .windows(wanted.len())
+        .any(|row| row.iter().map(|token| &**symbols.name(token.symbol)).eq(wanted.iter().copied()))
 }

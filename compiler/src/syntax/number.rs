@@ -31,5 +31,5 @@ pub fn parse(text: &str) -> Result<Number, String> {
         return Err(format!("this number is above the limit of {MAX_INT_BITS} bits"));
     }
     let value = BigInt::parse_bytes(digits.as_bytes(), radix).ok_or("this number has no digits")?;
-    Ok(Number { value, width, radix })
+    Ok(Number { value, width, radix, digits: digits.len() })
 }

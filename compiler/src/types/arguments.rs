@@ -156,7 +156,10 @@ impl Checker<'_> {
         let passed = self.each(operands.into_iter().enumerate(), |checker, (position, operand)| {
             let (param, ty) = (callable.params[position], types.apply(&declared[position]));
             match (pairing[position], &checker.program[param].default) {
-                (Some(arg), _) => checker.pass(callable, param, ty, operand, args[arg].value.span),
+                (Some(arg), _) => {
+                    checker.note_argument(&args[arg], param);
+                    checker.pass(callable, param, ty, operand, args[arg].value.span)
+                }
                 (None, None) => Ok(Argument::Omitted),
                 (None, Some(default)) => {
                     let types = Substitution([&callable.receiver_types.0[..], &types.0].concat());

@@ -80,12 +80,12 @@ impl Checker<'_> {
     }
 
     fn state(&mut self, written: &ast::State, targets: &Targets) -> Outcome<State> {
-        let Ident { name, span } = written.name.clone();
+        let Ident { name, span, .. } = written.name.clone();
         if matches!(&*name, "accept" | "reject") {
             return self.fail(span, format!("the state `{name}` is built in, and cannot be declared"));
         }
         if let Some((earlier, _)) = self.scopes[self.scopes.len() - 2].get(&name) {
-            return self.duplicate(&written.name, *earlier);
+            return self.duplicate(&written.name, earlier.span);
         }
         let annotations = self.annotations(&written.annotations);
         let (body, mut last_statements) = (self.statements(&written.body), Vec::new());
@@ -108,7 +108,7 @@ impl Checker<'_> {
         Ok(State { name, span, annotations, body, transition })
     }
 
-    fn target(&mut self, Ident { name, span }: &Ident, targets: &Targets) -> Outcome<Target> {
+    fn target(&mut self, Ident { name, span, .. }: &Ident, targets: &Targets) -> Outcome<Target> {
         targets.get(name).copied().ok_or_else(|| {
             let error = Diagnostic::error(*span, format!("cannot find the state `{name}`"));
             self.diagnostics.report(error.suggest(name, targets.keys().map(|name| &**name)))

@@ -151,7 +151,7 @@ impl Checker<'_> {
     }
 
     fn unnamed_struct(&mut self, names: Vec<Ident>, values: &[Expr], span: Span) -> Type {
-        let field = |(Ident { name, span }, value): (Ident, &Expr)| Field {
+        let field = |(Ident { name, span, .. }, value): (Ident, &Expr)| Field {
             name,
             span,
             annotations: Annotations::default(),

@@ -85,6 +85,14 @@ impl Checker<'_> {
 
     /// `expected` is only a hint, for a call whose type arguments nothing else decides.
     pub(super) fn operand(&mut self, expr: &ast::Expr, expected: Option<&Type>) -> Outcome<Operand> {
+        let operand = self.operand_of_kind(expr, expected)?;
+        if let Operand::Typed(value) = &operand {
+            self.note_value(expr.tag, value);
+        }
+        Ok(operand)
+    }
+
+    fn operand_of_kind(&mut self, expr: &ast::Expr, expected: Option<&Type>) -> Outcome<Operand> {
         let span = expr.span;
         let typed = |kind, ty| Expr { kind, ty, span };
         Ok(Operand::Typed(match &expr.kind {

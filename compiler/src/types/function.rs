@@ -41,7 +41,7 @@ impl Checker<'_> {
         body: Option<&[ast::Stmt]>,
     ) -> Outcome<FunctionId> {
         self.scoped(|checker| {
-            let Ident { name, span } = signature.name.clone();
+            let Ident { name, span, .. } = signature.name.clone();
             let type_params = checker.declare_type_params(&signature.type_params)?;
             let params = checker.parameters(&signature.params, Owner::Function(kind));
             let mut result = Type::Void;
@@ -84,7 +84,7 @@ impl Checker<'_> {
     }
 
     fn parameter(&mut self, written: &ast::Parameter, owner: Owner) -> Outcome<VariableId> {
-        let Ident { name, span } = written.name.clone();
+        let Ident { name, span, .. } = written.name.clone();
         let annotations = self.annotations(&written.annotations);
         let ty = self.resolve(&written.ty)?;
         if let Some(problem) = self.parameter_problem(&ty, written.direction, owner) {

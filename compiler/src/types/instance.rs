@@ -188,8 +188,8 @@ impl Checker<'_> {
             Some((_, Ok(Symbol::Instance(main)))) if self.is_block(&self.program[main].ty, BlockKind::Package) => {
                 self.program.main = Some(main);
             }
-            Some((span, Ok(Symbol::Type(_) | Symbol::Instance(_)))) => {
-                _ = self.fail::<()>(span, "`main` must be an instance of a package")
+            Some((name, Ok(Symbol::Type(_) | Symbol::Instance(_)))) => {
+                _ = self.fail::<()>(name.span, "`main` must be an instance of a package")
             }
             _ => {}
         }

@@ -57,6 +57,7 @@ impl Checker<'_> {
     }
 
     fn enum_member(&mut self, ty: Type, name: &Ident, span: Span) -> Outcome<Expr> {
+        self.note(name.tag, |notes| notes.owners.insert(name.tag, ty.clone()));
         let (value, known): (_, Vec<_>) = match ty {
             Type::Error => {
                 let errors = &self.program.errors;
@@ -80,6 +81,7 @@ impl Checker<'_> {
     }
 
     pub(super) fn field_position(&mut self, ty: &Type, name: &Ident) -> Outcome<usize> {
+        self.note(name.tag, |notes| notes.owners.insert(name.tag, ty.clone()));
         let fields = if let Type::Record(id, _) = ty { &self.program[*id].fields[..] } else { &[] };
         match fields.iter().position(|field| field.name == name.name) {
             Some(position) => Ok(position),

@@ -19,6 +19,7 @@ mod key_name;
 mod keyset;
 mod member;
 mod names;
+mod notes;
 mod operator;
 mod resolve;
 mod scope;
@@ -29,12 +30,15 @@ mod table;
 mod tests;
 mod well_formed;
 
+use std::cell::RefCell;
+
 use foldhash::HashMap;
 
 use crate::diagnostics::{Diagnostic, Diagnostics, Outcome};
 use crate::source::Span;
 use crate::syntax::ast;
 use crate::typed::{BlockId, BlockKind, Local, Name, Program, Type};
+pub use notes::Notes;
 use scope::Scope;
 use well_formed::TypeSize;
 
@@ -50,6 +54,7 @@ struct Checker<'a> {
     implied_instances: Vec<Local>,
     well_formed: HashMap<Type, TypeSize>,
     copied_values: usize,
+    notes: RefCell<Notes>,
 }
 
 /// Where the checker is, as far as that decides what is allowed.
@@ -81,6 +86,11 @@ enum Place {
 
 /// The typed tree is whole only if no error was added to `diagnostics`.
 pub fn check(syntax: &ast::Program, diagnostics: &mut Diagnostics) -> Program {
+    check_with_notes(syntax, diagnostics).0
+}
+
+/// As [`check`], with what was found out about each node that has a [tag](ast::Tag).
+pub fn check_with_notes(syntax: &ast::Program, diagnostics: &mut Diagnostics) -> (Program, Notes) {
     let mut checker = Checker {
         program: Program::default(),
         diagnostics,
@@ -90,6 +100,7 @@ pub fn check(syntax: &ast::Program, diagnostics: &mut Diagnostics) -> Program {
         implied_instances: Vec::new(),
         well_formed: HashMap::default(),
         copied_values: 0,
+        notes: RefCell::default(),
     };
     for declaration in &syntax.declarations {
         if let Ok(Some(Local::Instance(instance))) = checker.declaration(declaration) {
@@ -98,7 +109,7 @@ pub fn check(syntax: &ast::Program, diagnostics: &mut Diagnostics) -> Program {
     }
     checker.find_main();
     checker.check_absolute_names();
-    checker.program
+    (checker.program, checker.notes.into_inner())
 }
 
 impl Checker<'_> {

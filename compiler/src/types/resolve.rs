@@ -40,7 +40,11 @@ impl Checker<'_> {
             TypeKind::Bit(Some(width)) => Type::Bit(self.bounded(width, "a width", 0, MAX_WIDTH)?),
             TypeKind::Signed(width) => Type::Signed(self.bounded(width, "a signed width", 1, MAX_WIDTH)?),
             TypeKind::Varbit(width) => Type::Varbit(self.bounded(width, "a width", 0, MAX_WIDTH)?),
-            TypeKind::Named(path, None) => return self.named_type(path),
+            TypeKind::Named(path, None) => {
+                let ty = self.named_type(path)?;
+                self.note(written.tag, |notes| notes.types.insert(written.tag, ty.clone()));
+                return Ok(ty);
+            }
             TypeKind::Named(path, Some(args)) => {
                 let generic = self.named_type(path)?;
                 self.specialized(&generic, path, args)?
@@ -53,6 +57,7 @@ impl Checker<'_> {
             }
         };
         self.require_well_formed(&ty, written.span)?;
+        self.note(written.tag, |notes| notes.types.insert(written.tag, ty.clone()));
         Ok(ty)
     }
 

@@ -13,7 +13,7 @@ use crate::syntax::ast::{Ident, Path};
 use crate::typed::{BlockId, Expr, FunctionId, FunctionKind, InstanceId, Name, TableId, Type, ValueSetId, VariableId};
 
 /// Each name's declaration and meaning, which is an error if the declaration had one.
-pub(super) type Scope = HashMap<Name, (Span, Outcome<Symbol>)>;
+pub(super) type Scope = HashMap<Name, (Ident, Outcome<Symbol>)>;
 
 #[derive(Clone)]
 pub(super) enum Symbol {
@@ -55,14 +55,18 @@ impl Checker<'_> {
 
     pub(super) fn declare(&mut self, name: &Ident, symbol: Outcome<Symbol>) -> Outcome<()> {
         let innermost = self.scopes.len() - 1;
+        self.note_declaration(name, &symbol);
         let merged = match (self.scopes[innermost].get(&name.name).cloned(), symbol) {
             (None, symbol) | (Some((_, symbol @ Err(_))), _) | (_, symbol @ Err(_)) => symbol,
-            (Some((span, Ok(earlier))), Ok(new)) => match self.overloaded(earlier, new) {
-                Some(both) => Ok(both),
-                None => return self.duplicate(name, span),
+            (Some((first, Ok(earlier))), Ok(new)) => match self.overloaded(earlier, new) {
+                Some(both) => {
+                    self.note(name.tag, |notes| notes.declarations.insert(name.tag, first.tag));
+                    Ok(both)
+                }
+                None => return self.duplicate(name, first.span),
             },
         };
-        self.scopes[innermost].insert(name.name.clone(), (name.span, merged));
+        self.scopes[innermost].insert(name.name.clone(), (name.clone(), merged));
         Ok(())
     }
 
@@ -106,7 +110,9 @@ impl Checker<'_> {
 
     /// What `path` means, without complaint if it means nothing.
     pub(super) fn find(&self, path: &Path) -> Option<&Outcome<Symbol>> {
-        self.visible(path).find_map(|scope| scope.get(&path.ident.name)).map(|(_, symbol)| symbol)
+        let (declared, symbol) = self.visible(path).find_map(|scope| scope.get(&path.ident.name))?;
+        self.note(path.ident.tag, |notes| notes.declarations.insert(path.ident.tag, declared.tag));
+        Some(symbol)
     }
 
     /// `noun` says what was wanted.
@@ -114,7 +120,7 @@ impl Checker<'_> {
         if let Some(symbol) = self.find(path) {
             return symbol.clone();
         }
-        let Ident { name, span } = &path.ident;
+        let Ident { name, span, .. } = &path.ident;
         if self.unfinished.contains(name) {
             return self.fail(*span, format!("`{name}` cannot be used in its own declaration"));
         }

@@ -173,7 +173,7 @@ impl Checker<'_> {
     /// `NoAction`, which is added to the table's actions if need be.
     fn implied_default(&mut self, table: &mut Table) -> Outcome<ActionCall> {
         let span = table.span;
-        let action = self.action(&Path { top_level: true, ident: Ident { name: "NoAction".into(), span } })?;
+        let action = self.action(&Path { top_level: true, ident: Ident::new("NoAction".into(), span) })?;
         if !self.program[action].params.is_empty() {
             return self.fail(self.program[action].span, "`NoAction` cannot have parameters: tables use it by default");
         }
@@ -188,7 +188,7 @@ impl Checker<'_> {
     /// `None` for keys, actions and entries.
     fn property(&mut self, written: &ast::Property) -> Outcome<Option<Property>> {
         let PropertyValue::Expr(value) = &written.value else { return Ok(None) };
-        let Ident { name, span } = written.name.clone();
+        let Ident { name, span, .. } = written.name.clone();
         let value = match &*name {
             "size" => self.known_count(value, "a table's size")?,
             "largest_priority_wins" => {

@@ -83,7 +83,7 @@ impl Parser<'_> {
         let value = match self.peek(0) {
             Kind::String => {
                 let word = self.word();
-                Expr { kind: ExprKind::String(word.name), span: word.span }
+                Expr::new(ExprKind::String(word.name), word.span)
             }
             Kind::Bit => {
                 self.bump();

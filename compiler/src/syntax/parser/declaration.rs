@@ -185,7 +185,7 @@ impl Parser<'_> {
         let definition = if defines { Some(Box::new(self.declaration()?)) } else { None };
         let ty = match definition.as_ref().map(|definition| &definition.kind) {
             Some(DeclarationKind::Record { name, .. } | DeclarationKind::Enum { name, .. }) => {
-                TypeRef { kind: TypeKind::Named(Path { top_level: false, ident: name.clone() }, None), span: name.span }
+                TypeRef::new(TypeKind::Named(Path { top_level: false, ident: name.clone() }, None), name.span)
             }
             _ => self.type_ref()?,
         };

@@ -23,7 +23,7 @@ impl Parser<'_> {
             parser.expect(Kind::Colon)?;
             let otherwise = parser.conditional_expression(in_angles)?;
             let span = condition.span.to(otherwise.span);
-            Ok(Expr { kind: ExprKind::Conditional(Box::new(condition), Box::new(then), Box::new(otherwise)), span })
+            Ok(Expr::new(ExprKind::Conditional(Box::new(condition), Box::new(then), Box::new(otherwise)), span))
         })
     }
 
@@ -37,7 +37,8 @@ impl Parser<'_> {
             self.position += if op == BinaryOp::Shr { 2 } else { 1 };
             self.grow()?;
             let right = self.nested(|parser| parser.binary(strength, in_angles))?;
-            left = Expr { span: left.span.to(right.span), kind: ExprKind::Binary(op, Box::new(left), Box::new(right)) };
+            let span = left.span.to(right.span);
+            left = Expr::new(ExprKind::Binary(op, Box::new(left), Box::new(right)), span);
         }
         Ok(left)
     }
@@ -84,13 +85,13 @@ impl Parser<'_> {
                 let ty = self.type_ref()?;
                 self.expect(Kind::CloseParen)?;
                 let operand = self.nested(Self::prefix)?;
-                return Ok(Expr { kind: ExprKind::Cast(Box::new(ty), Box::new(operand)), span: self.since(start) });
+                return Ok(Expr::new(ExprKind::Cast(Box::new(ty), Box::new(operand)), self.since(start)));
             }
             _ => return self.postfix(),
         };
         self.bump();
         let operand = self.nested(Self::prefix)?;
-        Ok(Expr { kind: ExprKind::Unary(op, Box::new(operand)), span: self.since(start) })
+        Ok(Expr::new(ExprKind::Unary(op, Box::new(operand)), self.since(start)))
     }
 
     fn at_cast(&self) -> bool {
@@ -122,7 +123,7 @@ impl Parser<'_> {
                 _ => return Ok(expr),
             };
             self.grow()?;
-            expr = Expr { kind, span: self.since(start) };
+            expr = Expr::new(kind, self.since(start));
         }
     }
 
@@ -167,7 +168,7 @@ impl Parser<'_> {
             _ => return self.compound_primary(),
         };
         self.bump();
-        Ok(Expr { kind, span: token.span })
+        Ok(Expr::new(kind, token.span))
     }
 
     fn compound_primary(&mut self) -> Outcome<Expr> {
@@ -188,7 +189,7 @@ impl Parser<'_> {
             _ if self.peek(name).is_name() => ExprKind::Path(self.path()?),
             _ => return self.unexpected("an expression"),
         };
-        Ok(Expr { kind, span: self.since(start) })
+        Ok(Expr::new(kind, self.since(start)))
     }
 
     fn braces(&mut self) -> Outcome<ExprKind> {
@@ -234,7 +235,7 @@ impl Parser<'_> {
         }
         let start = self.bump().span;
         let keysets = self.list(Kind::CloseParen, Self::simple_keyset)?;
-        Ok(Expr { kind: ExprKind::Tuple(keysets), span: self.since(start) })
+        Ok(Expr::new(ExprKind::Tuple(keysets), self.since(start)))
     }
 
     /// Whether a `(` here holds what no expression can: a comma, a mask or a range.
@@ -259,6 +260,7 @@ impl Parser<'_> {
         };
         self.bump();
         let right = self.expression()?;
-        Ok(Expr { span: left.span.to(right.span), kind: combine(Box::new(left), Box::new(right)) })
+        let span = left.span.to(right.span);
+        Ok(Expr::new(combine(Box::new(left), Box::new(right)), span))
     }
 }

@@ -157,7 +157,7 @@ impl Parser<'_> {
     /// Takes the next token as a name, whatever it is.
     fn word(&mut self) -> Ident {
         let token = self.bump();
-        Ident { name: self.symbols.name(token.symbol).clone(), span: token.span }
+        Ident::new(self.symbols.name(token.symbol).clone(), token.span)
     }
 
     /// Reads the name in a declaration, which has `role` until its scope ends.

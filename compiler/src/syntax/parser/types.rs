@@ -32,7 +32,8 @@ impl Parser<'_> {
             self.grow()?;
             let size = self.expression()?;
             self.expect(Kind::CloseBracket)?;
-            ty = TypeRef { span: self.since(ty.span), kind: TypeKind::Array(Box::new(ty), Box::new(size)) };
+            let span = self.since(ty.span);
+            ty = TypeRef::new(TypeKind::Array(Box::new(ty), Box::new(size)), span);
         }
         Ok(ty)
     }
@@ -65,7 +66,7 @@ impl Parser<'_> {
             },
             _ => return self.unexpected("a type"),
         };
-        Ok(TypeRef { kind, span: self.since(start) })
+        Ok(TypeRef::new(kind, self.since(start)))
     }
 
     /// An expression in angle brackets.
@@ -87,7 +88,7 @@ impl Parser<'_> {
 
     fn type_argument(&mut self) -> Outcome<TypeRef> {
         if self.at(Kind::Underscore) {
-            return Ok(TypeRef { kind: TypeKind::DontCare, span: self.bump().span });
+            return Ok(TypeRef::new(TypeKind::DontCare, self.bump().span));
         }
         self.type_ref()
     }

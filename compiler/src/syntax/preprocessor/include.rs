@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::{OpenFile, Preprocessor};
 use crate::diagnostics::{Diagnostic, Outcome};
 use crate::limits::{MAX_INCLUDE_DEPTH, MAX_INCLUDES, MAX_SOURCE_BYTES};
-use crate::source::Span;
+use crate::source::{Include, Span};
 use crate::syntax::USUAL_INCLUDES;
 use crate::syntax::lexer::Lexer;
 use crate::syntax::token::{Kind, Token};
@@ -59,7 +59,11 @@ impl Preprocessor<'_> {
     }
 
     fn include_file(&mut self, path: PathBuf, span: Span) -> Outcome<()> {
-        if !self.read_once.is_empty() && path.canonicalize().is_ok_and(|path| self.read_once.contains(&path)) {
+        let is_skipped =
+            |path: PathBuf| self.read_once.contains(&path) || self.options.skipped_includes.contains(&path);
+        let file = (!path.canonicalize().is_ok_and(is_skipped)).then(|| self.sources.next_file());
+        self.sources.includes.push(Include { directive: span, path: path.clone(), file });
+        if file.is_none() {
             return Ok(());
         }
         self.options.files_read.add(&path);
