@@ -31,6 +31,12 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let target = args.memory.target(args.hardware.as_deref())?;
     let outcome = rmt::fit(&args.source.load(&args.program)?, &target);
     if let Some(path) = &args.html {
+        let is_hardware = |file: &PathBuf| file.canonicalize().is_ok_and(|file| path.canonicalize().ok() == Some(file));
+        anyhow::ensure!(
+            !args.hardware.iter().any(is_hardware),
+            "{} is the hardware file; name another",
+            path.display()
+        );
         let name = args.program.file_name().unwrap_or_default().to_string_lossy();
         crate::compile::write(&args.program, &[(path, report::html(&name, &outcome, &target).into_bytes())])?;
     }

@@ -105,7 +105,7 @@ impl<'a> Controls<'a> {
             4 if depth > 0 => self.repetition(depth - 1),
             5..8 => self.header_statement(),
             8..10 => self.extern_call(),
-            10..13 if !self.in_action && !self.tables.is_empty() && !(self.uses_once && self.in_loop) => {
+            10..13 if !(self.in_action || self.tables.is_empty() || self.uses_once && self.in_loop) => {
                 self.application(depth.saturating_sub(1))
             }
             13 => {

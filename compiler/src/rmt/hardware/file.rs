@@ -71,7 +71,7 @@ fn hardware(top: &mut Object<'_>) -> Outcome<Hardware> {
         })
     })?;
     Ok(Hardware {
-        name: top.value("Name", "text", Value::as_str)?.into(),
+        name: top.value("Name", "a name", |it| it.as_str().map(str::trim).filter(|it| !it.is_empty()))?.into(),
         containers: containers.into_iter().collect(),
         parser,
         stages: stages(top)?,
