@@ -1,4 +1,4 @@
-//! Plays each session in `sessions/` against a switch that runs `program.p4`, over gRPC.
+//! Plays each session in `sessions/` against a switch that runs `program.p4`, over gRPC; then again as `--rmt` runs it.
 //!
 //! A step starts at the margin, goes on in indented lines, and is followed by its output in lines that start with `>`.
 //! Messages are in protobuf's text format, where `$name` is the id of the thing with that alias. The steps are:
@@ -30,7 +30,7 @@ use p4runtime_proto::v1::*;
 use p4switch_agent::client::Client;
 use p4switch_agent::server::Server;
 use p4switch_agent::{Device, DeviceOptions};
-use p4switch_compiler::load;
+use p4switch_compiler::{load, rmt};
 use p4switch_ir::{Program, View};
 use p4switch_runtime::{Options, Switch};
 use prost::Message;
@@ -47,13 +47,15 @@ fn main() -> ExitCode {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/sessions");
     let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
     let trials = paths.filter(|path| path.extension() == Some("txt".as_ref()));
-    let trials =
-        trials.map(|path| Trial::test(path.file_name().unwrap().to_str().unwrap().to_owned(), move || play(&path)));
+    let trials = trials.flat_map(|path| [(path.clone(), false), (path, true)]).map(|(path, in_stages)| {
+        let name = format!("{}{}", path.file_name().unwrap().display(), if in_stages { " rmt" } else { "" });
+        Trial::test(name, move || play(&path, in_stages))
+    });
     libtest_mimic::run(&Arguments::from_args(), trials.collect()).exit_code()
 }
 
-fn play(path: &Path) -> Result<(), Failed> {
-    let (expected, mut session) = (fs::read_to_string(path)?, Session::start());
+fn play(path: &Path, in_stages: bool) -> Result<(), Failed> {
+    let (expected, mut session) = (fs::read_to_string(path)?, Session::start(in_stages));
     let lines: Vec<_> = expected.lines().filter(|line| !line.starts_with('>')).collect();
     let mut got = String::new();
     for step in lines.chunk_by(|_, next| next.starts_with(' ')).map(|lines| lines.join("\n")) {
@@ -63,7 +65,7 @@ fn play(path: &Path) -> Result<(), Failed> {
             got.extend(output.lines().map(|line| format!("> {line}").trim_end().to_owned() + "\n"));
         }
     }
-    if std::env::var_os("BLESS").is_some() {
+    if std::env::var_os("BLESS").is_some() && !in_stages {
         return Ok(fs::write(path, got)?);
     }
     let (expected, got) = (expected + "(the end)", got + "(the end)");
@@ -89,10 +91,12 @@ struct Session {
 }
 
 impl Session {
-    fn start() -> Self {
+    fn start(in_stages: bool) -> Self {
         let switch = Switch::new(Options { cpu_port: Some(255), ..Options::default() }).unwrap();
         switch.start();
-        let server = Server::new(Arc::new(Device::new(switch, DeviceOptions::default()))).unwrap();
+        let mut options = DeviceOptions::default();
+        options.rmt = in_stages.then(|| rmt::Target::new(rmt::Hardware::default()));
+        let server = Server::new(Arc::new(Device::new(switch, options))).unwrap();
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let address = listener.local_addr().unwrap().to_string();
         server.serve(listener, None).unwrap();

@@ -133,9 +133,11 @@ fn a_table_too_large_for_the_stage_of_its_counter_spreads_before_it() {
 fn an_atomic_block_and_a_bounded_loop_take_one_stage() {
     let update = "@atomic { r.read(hdr.h.b, 0); if (hdr.h.b < 9) { r.write(0, hdr.h.b + 1); } }";
     let sum = "for (bit<8> i = 0; i < 4; i = i + 1) { hdr.h.c = hdr.h.c + i; }";
-    for (body, expected) in [(update, [0, 1, 0, 0]), (sum, [0, 0, 6, 0])] {
+    let unmarked = update.replace("@atomic", "");
+    for (body, expected) in [(update, [0, 1, 0, 0]), (&unmarked, [0, 1, 0, 0]), (sum, [0, 0, 6, 0])] {
         let mapping = fit(&source("register<bit<8>>(4) r;", body), &target(&[]));
         assert_eq!(mapping.score().stages, 1);
+        assert_eq!(mapping.warnings.iter().any(|it| it.text.contains("taken as one `@atomic`")), body == unmarked);
         let device = device(rmt::emulate(&mapping), Engine::Interpreter);
         device.switch().process(1, &[0; 4]);
         assert_eq!(device.switch().process(1, &[0; 4]), [(0, expected.to_vec())]);

@@ -30,6 +30,8 @@ fn a_memory_or_a_table_is_touched_once() {
     let tables = format!("{register}\n{}{}", table("s", "a", "r.read(hdr.h.b, 0);"), table("t", "a", "r.write(0, v);"));
     check(&source(&tables, "s.apply(); t.apply();"), &[], Cause::TouchedTwice, &[twice, "p4:5:", "p4:6:", "@atomic"]);
     check(&source(register, "r.read(hdr.h.b, 0); r.write(1, 2);"), &[], Cause::TouchedTwice, &[twice, "another index"]);
+    let between = format!("{register}{}", table("t", "b", "hdr.h.b = v;"));
+    check(&source(&between, "r.read(hdr.h.b, 0); t.apply(); r.write(0, hdr.h.b);"), &[], Cause::TouchedTwice, &[twice]);
     let moved = "r.read(hdr.h.b, (bit<32>) hdr.h.b); r.write((bit<32>) hdr.h.b, 2);";
     check(&source(register, moved), &[], Cause::TouchedTwice, &["another index"]);
     check(&source(&table("t", "a", ""), "t.apply(); t.apply();"), &[], Cause::TouchedTwice, &["applied twice"]);

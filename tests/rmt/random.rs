@@ -23,7 +23,7 @@ impl Generator {
     /// Values stay below 4, so that entries often match.
     fn statement(&mut self, data: &str) -> String {
         let (into, from, register) = (self.field(), self.field(), self.random.usize(..REGISTERS));
-        match self.random.u8(..20) {
+        match self.random.u8(..21) {
             0..=5 => format!("{into} = {data};"),
             6..=9 => format!("{into} = ({from} + {data}) & 3;"),
             10 => format!("{into}[0:0] = {from}[1:1];"),
@@ -33,6 +33,7 @@ impl Generator {
             14 | 15 => format!("r{register}.read({into}, (bit<32>) {from});"),
             16 | 17 => format!("r{register}.write((bit<32>) {from}, {data});"),
             18 => format!("r{register}.read({into}, 0); r{register}.write(0, ({into} + 1) & 3);"),
+            19 => format!("r{register}.read({into}, 2); if ({into} < {from}) {{ r{register}.write(2, {data}); }}"),
             _ => format!(
                 "@atomic {{ r{register}.read({into}, 1); if ({into} < 3) {{ r{register}.write(1, {from}); }} }}"
             ),

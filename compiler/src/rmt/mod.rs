@@ -57,8 +57,8 @@ pub fn fit(program: &Program, target: &Target) -> Result<Mapping, Misfit> {
 }
 
 fn map(program: &Program, target: &Target, detach_memories: bool) -> Result<Mapping, Misfit> {
-    let Prepared { program, graphs, match_results } = prepare::prepare(program, &target.hardware, detach_memories)?;
-    let mut warnings = Vec::new();
+    let Prepared { program, graphs, match_results, mut warnings } =
+        prepare::prepare(program, &target.hardware, detach_memories)?;
     let mut parsers = Vec::new();
     for block in Gress::BOTH.into_iter().filter_map(|gress| gress.parser(&program)) {
         parsers.push(parser::map(&program, block, &target.hardware, &mut warnings)?);

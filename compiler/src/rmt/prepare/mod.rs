@@ -1,6 +1,7 @@
 //! Brings a program into the shape that stages can run, or says why it has none.
 
 mod accesses;
+mod fuse;
 mod split;
 mod unroll;
 
@@ -9,6 +10,7 @@ use p4switch_ir::dependencies::{DependencyGraph, Memory, UnitKind};
 use p4switch_ir::{
     Body, End, Expr, ExprKind, FieldId, Intrinsic, NodeId, Op, Position, Program, TableId, TableKind, UnitId,
 };
+use petgraph::graphmap::DiGraphMap;
 use std::collections::BTreeMap;
 
 /// The graph has an edge for each pair, at worst.
@@ -19,6 +21,7 @@ pub(super) struct Prepared {
     pub program: Program,
     pub graphs: PerGress<DependencyGraph>,
     pub match_results: BTreeMap<FieldId, TableId>,
+    pub warnings: Vec<Note>,
 }
 
 /// With `detach_memories`, tables leave even their first register, counter or meter to a logical table of its own.
@@ -35,10 +38,11 @@ pub(super) fn prepare(original: &Program, hardware: &Hardware, detach_memories: 
         let summary = format!("`{}` has more than {MOST_NODES} logical tables, the most that are mapped", large.name);
         return Err(Misfit::new(Cause::Unsupported, summary, "use fewer conditions, or shorter loops"));
     }
+    let warnings = controls.map(|block| fuse::fuse_register_updates(&mut program, block)).concat();
     let results = match_results.keys().copied().collect();
     let graphs = PerGress(controls.map(|block| DependencyGraph::with_match_results(&program, block, &results)));
     graphs.0.iter().try_for_each(|graph| accesses::refuse_second_touches(&program, graph))?;
-    Ok(Prepared { program, graphs, match_results })
+    Ok(Prepared { program, graphs, match_results, warnings })
 }
 
 /// One action, or one run of statements.
@@ -58,6 +62,10 @@ pub(super) fn code_of<'a>(program: &'a Program, graph: &'a DependencyGraph, unit
     };
     let actions = program.tables[table].actions.iter().map(|listed| &program.actions[listed.action]);
     actions.map(|it| Code { action: Some(&it.label.name), body: &it.body, nodes: it.body.walk().order }).collect()
+}
+
+fn flow_graph(body: &Body) -> DiGraphMap<NodeId, ()> {
+    body.nodes.iter().flat_map(|(id, node)| node.end.successors().into_iter().map(move |next| (id, next))).collect()
 }
 
 /// The value without the zeros that casts have put before it.

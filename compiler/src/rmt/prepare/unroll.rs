@@ -1,6 +1,6 @@
 //! Unrolls loops, since a packet passes each stage once.
 
-use super::{MOST_NODES, unwidened};
+use super::{MOST_NODES, flow_graph, unwidened};
 use crate::codegen::tidy::tidy;
 use crate::rmt::{Cause, Gress, Misfit, Note, architecture};
 use foldhash::HashMap;
@@ -9,7 +9,6 @@ use p4switch_ir::{
     Access, Bits, Body, CompareOp, End, Expr, ExprKind, FieldId, Header, Node, NodeId, Op, Position, Program,
 };
 use petgraph::algo::kosaraju_scc;
-use petgraph::graphmap::DiGraphMap;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The values of the fields that steer loops, as far as they are constant.
@@ -87,8 +86,7 @@ fn refusal(program: &Program, at: Position, summary: &str) -> Misfit {
 }
 
 fn looping_nodes(body: &Body) -> BTreeSet<NodeId> {
-    let edges = body.nodes.iter().flat_map(|(id, node)| node.end.successors().into_iter().map(move |next| (id, next)));
-    let graph = DiGraphMap::<NodeId, ()>::from_edges(edges);
+    let graph = flow_graph(body);
     let cycles = kosaraju_scc(&graph).into_iter().filter(|it| it.len() > 1 || graph.contains_edge(it[0], it[0]));
     cycles.flatten().collect()
 }
