@@ -38,7 +38,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     }
     if let Some((path, format)) = &args.p4info {
         anyhow::ensure!(args.output.as_ref() != Some(path), "the program and its P4Info need different files");
-        files.push((path, format.write(&p4info::generate(&program))?));
+        files.push((path, format.write(&p4info::generate(program.production()))?));
     }
     write(&args.program, &files)?;
     if args.print {
@@ -59,9 +59,15 @@ pub fn load(path: &Path, source: &SourceFlags) -> anyhow::Result<Program> {
 
 /// Writes all the files or none, and never over the program itself.
 pub fn write(program: &Path, files: &[(&Path, Vec<u8>)]) -> anyhow::Result<()> {
-    let input = program.canonicalize().ok();
-    if let Some((path, _)) = files.iter().find(|(path, _)| input.is_some() && path.canonicalize().ok() == input) {
-        anyhow::bail!("{} is the program itself; name another file to write", path.display());
+    write_from([program], files)
+}
+
+/// As [`write`], for files that were made from several.
+pub fn write_from<'a>(inputs: impl IntoIterator<Item = &'a Path>, files: &[(&Path, Vec<u8>)]) -> anyhow::Result<()> {
+    let inputs = Vec::from_iter(inputs.into_iter().filter_map(|input| input.canonicalize().ok()));
+    if let Some((path, _)) = files.iter().find(|(path, _)| path.canonicalize().is_ok_and(|it| inputs.contains(&it))) {
+        let what = if inputs.len() == 1 { "the program itself" } else { "one of the inputs" };
+        anyhow::bail!("{} is {what}; name another file to write", path.display());
     }
     output_file::write_all(files)
 }

@@ -5,9 +5,12 @@ mod capture;
 mod catalog;
 mod check;
 mod client_flags;
+mod comparison_flags;
 mod compile;
+mod compose;
 mod ctl;
 mod demo;
+mod diff;
 mod engine_flags;
 mod fit;
 mod logging;
@@ -26,6 +29,7 @@ mod state;
 mod tally;
 mod terms_flags;
 mod test;
+mod versions;
 mod watch;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -55,6 +59,9 @@ enum Command {
     Ctl(ctl::Args),
     Merge(merge::Args),
     Catalog(catalog::Args),
+    Compose(compose::Args),
+    Diff(diff::Args),
+    Versions(versions::Args),
     Shims(shims::Args),
     State(state::Args),
     Migrate(migrate::Args),
@@ -74,6 +81,9 @@ fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Some(Command::Ctl(args)) => ctl::run(args),
         Some(Command::Merge(args)) => merge::run(args),
         Some(Command::Catalog(args)) => catalog::run(args),
+        Some(Command::Compose(args)) => compose::run(args),
+        Some(Command::Diff(args)) => diff::run(args),
+        Some(Command::Versions(args)) => versions::run(args),
         Some(Command::Shims(args)) => shims::run(args),
         Some(Command::State(args)) => state::run(args),
         Some(Command::Migrate(args)) => migrate::run(args),

@@ -9,8 +9,9 @@ use crate::source_flags::SourceFlags;
 
 #[derive(clap::Args)]
 pub struct ProgramFlags {
-    /// Start with these entries: simple_switch_CLI commands, or the tutorials' sN-runtime.json
-    #[arg(long, value_name = "FILE")]
+    /// Start with these entries: simple_switch_CLI commands, or the tutorials' sN-runtime.json. Without a version,
+    /// every version gets them
+    #[arg(long, value_name = "[VERSION=]FILE")]
     pub entries: Vec<PathBuf>,
     #[command(flatten)]
     pub source: SourceFlags,

@@ -11,9 +11,9 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, Sender};
 use p4switch_compiler::rmt;
 use p4switch_compiler::state::Configuration;
-use p4switch_ir::Program;
+use p4switch_ir::{Program, Steering, Version};
 use p4switch_runtime::ports::{self, Io};
-use p4switch_runtime::{DropReason, Statistics, Switch};
+use p4switch_runtime::{self as runtime, DropReason, Statistics, Switch};
 use parking_lot::{Mutex, MutexGuard};
 
 use crate::commands::{self, Output};
@@ -53,6 +53,8 @@ pub(crate) struct Programs {
     pub running: Option<Loaded>,
     /// Ready to take over.
     pub saved: Option<Loaded>,
+    /// Whose they are. Those of a test version are in production's trial.
+    pub version: Version,
 }
 
 impl Programs {
@@ -85,7 +87,23 @@ impl Device {
 
     /// Lets a program take over once it has the entries in these files. On an error, the one before goes on.
     pub fn load(&self, program: Arc<Program>, entry_files: &[PathBuf]) -> Result<()> {
-        let loaded = Loaded::new(self.switch.compile(self.adapt(program)?)?, None)?;
+        self.start(self.prepare(program, None)?, entry_files)
+    }
+
+    /// As [`load`](Self::load), for versions that have not been composed. They need not have one architecture.
+    pub fn load_versions(
+        &self,
+        programs: Vec<Arc<Program>>,
+        steering: &Steering,
+        entry_files: &[PathBuf],
+    ) -> Result<()> {
+        self.start(
+            self.prepare_versions(programs.into_iter().map(|it| (it, false)).collect(), steering, None)?,
+            entry_files,
+        )
+    }
+
+    fn start(&self, loaded: Loaded, entry_files: &[PathBuf]) -> Result<()> {
         let programs = &mut *self.programs();
         let saved_before = programs.saved.replace(loaded);
         let filled = entry_files.iter().try_for_each(|path| entries::load(self, programs, path));
@@ -109,7 +127,7 @@ impl Device {
 
     /// Lets a program take over with the running one's state, unless the report says that it did not.
     pub fn reload_program(&self, program: Arc<Program>, terms: &Terms) -> Result<Report> {
-        let loaded = Loaded::new(self.switch.compile(self.adapt(program)?)?, None)?;
+        let loaded = self.prepare(program, None)?;
         self.reload(&mut self.programs(), loaded, terms)
     }
 
@@ -123,6 +141,11 @@ impl Device {
         let Some(target) = &self.options.rmt else { return Ok(program) };
         let mapping = rmt::fit(&program, target).map_err(|misfit| error!(InvalidArgument, "{misfit}"))?;
         Ok(Arc::new(rmt::emulate(&mapping)))
+    }
+
+    /// Of one version's program that has just arrived.
+    pub(crate) fn compile(&self, program: Arc<Program>) -> Result<Arc<runtime::Pipeline>> {
+        Ok(self.switch.compile(self.adapt(program)?)?)
     }
 
     /// Runs a text command, and returns what it prints.
@@ -182,12 +205,23 @@ impl Device {
 
     /// The program that a P4Runtime device reads and writes, and the position of the device's face in it.
     pub(crate) fn target_of<'a>(&self, programs: &'a mut Programs, id: u64) -> Result<(&'a mut Loaded, usize)> {
-        self.with_face(programs.target()?, id)
+        self.with_face(self.programs_of(programs, id)?.target()?, id)
     }
 
     /// As [`target_of`](Self::target_of), for the program that has the device's packets.
     pub(crate) fn running_of<'a>(&self, programs: &'a mut Programs, id: u64) -> Result<(&'a mut Loaded, usize)> {
-        self.with_face(programs.running()?, id)
+        self.with_face(self.programs_of(programs, id)?.running()?, id)
+    }
+
+    /// Those of the version that a P4Runtime device shows.
+    pub(crate) fn programs_of<'a>(&self, programs: &'a mut Programs, id: u64) -> Result<&'a mut Programs> {
+        let mut tests = programs.running.iter().flat_map(Loaded::versions).skip(1);
+        let version = tests.find(|(_, test)| self.id_at(test.faces[0].offset) == id).map(|(version, _)| version);
+        drop(tests);
+        match version {
+            Some(version) => Ok(&mut programs.running()?.trial().test(version)?.programs),
+            None => Ok(programs),
+        }
     }
 
     fn with_face<'a>(&self, loaded: &'a mut Loaded, id: u64) -> Result<(&'a mut Loaded, usize)> {
@@ -205,18 +239,27 @@ impl Device {
 
     /// Lets the saved program take over between packets, with none of the running one's state.
     pub(crate) fn commit(&self, programs: &mut Programs) -> Result<()> {
-        let new = programs.saved.take().ok_or_else(|| error!(NotFound, "no program is saved"))?;
+        let mut new = programs.saved.take().ok_or_else(|| error!(NotFound, "no program is saved"))?;
+        self.attach_trial(&mut new, programs.running.as_ref())?;
         self.switch.install(new.pipeline.code.clone());
         self.take_over(programs, new);
         Ok(())
     }
 
     /// Makes `new`, which the workers now run, the control plane's too. Returns the program before.
-    pub(crate) fn take_over(&self, programs: &mut Programs, new: Loaded) -> Option<Loaded> {
-        *self.ids.lock() = new.faces.iter().map(|face| self.id_at(face.offset)).collect();
-        // A ring that is not yet heard will do.
-        let _ = self.swapped.0.try_send(());
+    pub(crate) fn take_over(&self, programs: &mut Programs, mut new: Loaded) -> Option<Loaded> {
+        new.trial = new.trial.take().or_else(|| programs.running.as_mut()?.trial.take());
+        new.lead();
+        self.announce(&new);
         programs.saved = None;
         programs.running.replace(new)
+    }
+
+    /// Tells the server that this is the program that runs, with these devices.
+    pub(crate) fn announce(&self, running: &Loaded) {
+        let faces = running.versions().flat_map(|(_, version)| &version.faces);
+        *self.ids.lock() = faces.map(|face| self.id_at(face.offset)).collect();
+        // A ring that is not yet heard will do.
+        let _ = self.swapped.0.try_send(());
     }
 }

@@ -14,8 +14,13 @@ pub mod server;
 pub mod stf;
 mod transfer;
 mod values;
+mod versions;
 
+pub use commands::parse_rule;
 pub use device::{Device, DeviceOptions};
+pub use entries::owner_of;
 pub use error::{Error, Result};
 use pipeline::Pipeline;
 pub use transfer::{Report, Terms};
+pub use values::hex;
+pub use versions::{DifferenceReport, FieldReport, Joining, OutcomeReport, Status, VersionStatus};

@@ -99,8 +99,18 @@ pub(crate) fn masked(pattern: &Pattern, width: u32) -> Option<(Bits, Bits)> {
     }
 }
 
+/// The reverse of [`any_pattern`].
+pub(crate) fn spell(pattern: &Pattern) -> String {
+    match pattern {
+        Pattern::Any => "0&&&0".into(),
+        Pattern::Exact(value) => value.to_string(),
+        Pattern::Masked { value, mask } => format!("{value}&&&{mask}"),
+        Pattern::Range { low, high } => format!("{low}->{high}"),
+    }
+}
+
 /// Two hex digits for each byte.
-pub(crate) fn hex(bytes: &[u8]) -> String {
+pub fn hex(bytes: &[u8]) -> String {
     let digit = |nibble: u8| char::from(b"0123456789abcdef"[usize::from(nibble)]);
     bytes.iter().flat_map(|byte| [digit(byte >> 4), digit(byte & 15)]).collect()
 }

@@ -10,6 +10,8 @@
 //! - `packet` HEX, which goes in and out of the CPU port, and shows the `result` that the program gave it;
 //! - `ctl` COMMAND and `complete` LINE;
 //! - `merged`, which loads the program with a view for the module that the macro `MODULE` makes of it;
+//! - `add` [following] MACRO, which adds that version of the program;
+//! - `inject` HEX, which lets a frame arrive on port 1;
 //! - `device` ID, which turns the steps after it to that device, as its primary.
 //!
 //! With `BLESS=1`, the files take the output that they get.
@@ -29,7 +31,7 @@ use p4runtime_proto::v1::stream_message_response::Update;
 use p4runtime_proto::v1::*;
 use p4switch_agent::client::Client;
 use p4switch_agent::server::Server;
-use p4switch_agent::{Device, DeviceOptions};
+use p4switch_agent::{Device, DeviceOptions, Joining};
 use p4switch_compiler::{load, rmt};
 use p4switch_ir::{Program, View};
 use p4switch_runtime::{Options, Switch};
@@ -87,6 +89,7 @@ struct Session {
     descriptors: DescriptorPool,
     /// `$alias` and its id, the longest first.
     ids: Vec<(String, String)>,
+    switch: Arc<Device>,
     _server: Server,
 }
 
@@ -96,7 +99,8 @@ impl Session {
         switch.start();
         let mut options = DeviceOptions::default();
         options.rmt = in_stages.then(|| rmt::Target::new(rmt::Hardware::default()));
-        let server = Server::new(Arc::new(Device::new(switch, options))).unwrap();
+        let switch = Arc::new(Device::new(switch, options));
+        let server = Server::new(switch.clone()).unwrap();
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let address = listener.local_addr().unwrap().to_string();
         server.serve(listener, None).unwrap();
@@ -113,6 +117,7 @@ impl Session {
             streams: BTreeMap::new(),
             descriptors,
             ids: Vec::new(),
+            switch,
             _server: server,
         };
         session.open_stream().unwrap();
@@ -163,6 +168,11 @@ impl Session {
                 let Some(Update::Packet(packet)) = self.receive()?.update else { panic!("{step}: expected a packet") };
                 return Ok(format!("result {}", packet.metadata[0].value[0]));
             }
+            "inject" => {
+                let digits = rest.replace(' ', "");
+                let frame = (0..digits.len()).step_by(2).map(|at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap());
+                assert!(self.switch.switch().inject(1, frame.collect()));
+            }
             "ctl" => {
                 let mut output = String::new();
                 self.ctl
@@ -171,6 +181,13 @@ impl Session {
                     })
                     .unwrap();
                 return Ok(output);
+            }
+            "add" => {
+                let joining = Joining { follows: rest.starts_with("following"), ..Joining::default() };
+                let added = self.ctl.add_version(&compile(rest.rsplit(' ').next().unwrap()), &joining);
+                return Ok(
+                    added.map_or_else(|error| format!("error: {error}"), |(name, id)| format!("{name} is device {id}"))
+                );
             }
             "merged" => drop(
                 self.ctl.reload(&merged(), p4switch_agent::Terms { accepts_all: true, ..Default::default() }).unwrap(),

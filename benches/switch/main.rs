@@ -3,8 +3,10 @@
 mod footprint;
 mod rig;
 mod rtc;
+mod sharing;
 mod state;
 mod traffic;
+mod versions;
 mod workloads;
 mod writer;
 
@@ -29,6 +31,12 @@ fn main() {
     }
     if std::env::args().any(|argument| argument == "state") {
         return state::report();
+    }
+    if std::env::args().any(|argument| argument == "versions") {
+        return versions::report();
+    }
+    if std::env::args().any(|argument| argument == "sharing") {
+        return sharing::report();
     }
     let mut criterion = Criterion::default()
         .sample_size(10)

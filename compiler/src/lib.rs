@@ -2,8 +2,10 @@
 
 mod bmv2;
 mod codegen;
+pub mod compose;
 pub mod diagnostics;
 pub mod envelope;
+pub mod export;
 pub mod frontend;
 mod limits;
 mod lint;

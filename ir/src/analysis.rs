@@ -1,6 +1,6 @@
 //! Facts about code that the engines and the analyses share: what it reads and writes, and where it loops.
 
-use crate::{Arena, BlockId, Body, End, Expr, FieldId, HeaderId, Id, NodeId, Op, Program, TableId};
+use crate::{Arena, BlockId, Body, End, Expr, FieldId, HeaderId, Id, NodeId, Op, Program, Table, TableId};
 use std::collections::BTreeSet;
 
 /// What a piece of code may touch, on any path.
@@ -45,10 +45,28 @@ impl Access {
         expr.for_each_field(&mut |field| _ = self.reads.insert(field));
     }
 
-    fn add_body(&mut self, program: &Program, body: &Body) {
+    /// Of a body itself, without the tables that it applies.
+    pub fn of_code(body: &Body) -> Self {
+        let mut access = Self::default();
+        access.add_code(body);
+        access
+    }
+
+    /// Of a table without its actions.
+    pub fn of_lookup(table: &Table) -> Self {
+        let mut access = Self::default();
+        access.add_lookup(table);
+        access
+    }
+
+    fn add_code(&mut self, body: &Body) {
         body.ops().for_each(|op| self.add_op(op));
+        body.nodes.values().flat_map(|node| node.end.operands()).for_each(|operand| self.add_expr(operand));
+    }
+
+    fn add_body(&mut self, program: &Program, body: &Body) {
+        self.add_code(body);
         for node in body.nodes.values() {
-            node.end.operands().iter().for_each(|operand| self.add_expr(operand));
             if let End::Apply { table, .. } = node.end
                 && self.tables.insert(table)
             {
@@ -57,14 +75,18 @@ impl Access {
         }
     }
 
-    pub fn add_table(&mut self, program: &Program, table: TableId) {
-        let table = &program.tables[table];
+    fn add_lookup(&mut self, table: &Table) {
         table.keys.iter().for_each(|key| self.add_expr(&key.value));
         for piece in &table.selector_input {
             [&piece.value, &piece.when].into_iter().chain(&piece.length).for_each(|operand| self.add_expr(operand));
         }
         self.writes.extend(table.row);
         table.on_hit.iter().for_each(|op| self.add_op(op));
+    }
+
+    pub fn add_table(&mut self, program: &Program, table: TableId) {
+        let table = &program.tables[table];
+        self.add_lookup(table);
         for action in table.actions.iter().map(|listed| &program.actions[listed.action]) {
             self.writes.extend(action.params.iter().map(|param| param.field));
             self.add_body(program, &action.body);

@@ -260,6 +260,22 @@ macro_rules! operands {
     };
 }
 
+/// The result of an [`Op`], by shared or by mutable reference.
+macro_rules! result {
+    ($op:expr) => {
+        match $op {
+            Op::Assign(into, _)
+            | Op::Lookahead { into, .. }
+            | Op::Hash { into, .. }
+            | Op::Random { into, .. }
+            | Op::RegisterRead { into, .. }
+            | Op::Intrinsic { into, .. }
+            | Op::Meter { into, .. } => Some(into),
+            _ => None,
+        }
+    };
+}
+
 impl Op {
     pub fn operands(&self) -> Vec<&Expr> {
         operands!(self)
@@ -279,16 +295,11 @@ impl Op {
 
     /// The one field that takes this operation's result. `Extract` writes a whole header instead.
     pub fn result(&self) -> Option<FieldId> {
-        match *self {
-            Self::Assign(into, _)
-            | Self::Lookahead { into, .. }
-            | Self::Hash { into, .. }
-            | Self::Random { into, .. }
-            | Self::RegisterRead { into, .. }
-            | Self::Intrinsic { into, .. }
-            | Self::Meter { into, .. } => Some(into),
-            _ => None,
-        }
+        result!(self).copied()
+    }
+
+    pub fn result_mut(&mut self) -> Option<&mut FieldId> {
+        result!(self)
     }
 }
 

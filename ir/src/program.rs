@@ -203,9 +203,33 @@ impl Program {
         self.blocks.values().map(|block| &block.body).chain(self.actions.values().map(|action| &action.body))
     }
 
+    pub fn bodies_mut(&mut self) -> impl Iterator<Item = &mut Body> {
+        let blocks = self.blocks.values_mut().map(|block| &mut block.body);
+        blocks.chain(self.actions.values_mut().map(|action| &mut action.body))
+    }
+
+    /// The bits of a table's keys, and of the arguments of its widest action.
+    pub fn entry_bits(&self, table: TableId) -> u64 {
+        let keys = self.tables[table].keys.iter().map(|key| u64::from(key.value.width));
+        keys.sum::<u64>() + u64::from(self.data_width(table))
+    }
+
     /// Every operation, wherever it stands.
     pub fn ops(&self) -> impl Iterator<Item = &Op> {
         self.bodies().flat_map(Body::ops).chain(self.tables.values().flat_map(|table| &table.on_hit))
+    }
+
+    /// The program itself, or production's if it is composed.
+    pub fn production(&self) -> &Self {
+        self.composition.as_ref().and_then(|it| it.versions.first()).map_or(self, |production| &production.program)
+    }
+
+    /// The file that its code starts in, without its folder; empty if that is not known.
+    pub fn source_name(&self) -> &str {
+        let nodes = self.blocks.values().flat_map(|block| block.body.nodes.values());
+        let mut places = nodes.flat_map(|node| &node.statements).map(|statement| statement.at).filter(|at| at.line > 0);
+        let file = places.next().and_then(|at| self.sources.get(at.file as usize));
+        file.and_then(|file| file.name.rsplit('/').next()).unwrap_or_default()
     }
 
     /// `file:line:column`, if the place is known.

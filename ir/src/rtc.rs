@@ -82,6 +82,11 @@ signals! {
 }
 
 impl Intrinsic {
+    /// The table whose entries it reads or changes.
+    pub fn table(self) -> Option<TableId> {
+        if let Self::GetEntry(table) | Self::NextEntry(table) = self { Some(table) } else { self.written_table() }
+    }
+
     /// The table whose entries it changes.
     pub fn written_table(self) -> Option<TableId> {
         match self {

@@ -32,8 +32,8 @@ pub use interpreter::Trace;
 pub use pipeline::{Engine, Options, Pipeline};
 pub use queues::Queues;
 pub use state::{
-    CloneSession, ControlError, ControlErrorKind, CounterValue, CrcParameters, DigestMessage, Entry, Fault, Following,
-    GroupMember, Member, MeterConfig, Replica, State, Target, Write, transfer,
+    Baseline, CloneSession, ControlError, ControlErrorKind, CounterValue, CrcParameters, DigestMessage, Entry, Fault,
+    Following, GroupMember, Member, MeterConfig, Replica, State, Target, Write, transfer,
 };
 pub use switch::{Observed, PortError, PortStatistics, Statistics, Switch};
 pub use sync::Paused;

@@ -38,6 +38,9 @@ pub enum Local {
     /// Make a program ready beside the running one; `swap_configs` lets it take over, with no state
     #[command(name = "load_new_config_file")]
     Save { program: PathBuf },
+    /// Start a test version beside production, with no traffic yet
+    #[command(name = "version_add", after_help = "Example:\n  p4switch ctl version_add next.p4 --follow")]
+    AddVersion(crate::versions::Addition),
 }
 
 #[derive(clap::Args)]
@@ -65,6 +68,7 @@ impl Local {
             Err(error) => return Err(anyhow!("{}", error.to_string().trim_start_matches("error: ").trim_end())),
         };
         match command {
+            Self::AddVersion(addition) => Ok(print(format_args!("{}", addition.send(client, source)?))?),
             Self::Save { program } => Ok(client.save(&source.load(&program)?)?),
             Self::Reload { program, watch, transfer } => {
                 let reload = |terms: &Terms| transfer.tell(&client.reload(&source.load(&program)?, terms.clone())?);

@@ -2,6 +2,7 @@
 
 mod catalog;
 mod transfer;
+mod versions;
 
 use std::path::PathBuf;
 use std::sync::Arc;

@@ -9,6 +9,7 @@ mod profiles;
 mod replication;
 mod switch;
 mod tables;
+mod versions;
 mod words;
 
 use std::fmt;
@@ -17,6 +18,8 @@ use crate::device::{Device, Programs};
 use crate::error::{Result, error, fail};
 use crate::{Pipeline, names};
 pub(crate) use complete::complete;
+pub(crate) use tables::flip_priority;
+pub use versions::parse_rule;
 use words::Words;
 
 struct Command {
@@ -43,8 +46,15 @@ const fn device_command(name: &'static str, usage: &'static str, run: OnDevice) 
     Command { name, usage, run: Run::OnDevice(run) }
 }
 
-const GROUPS: [&[Command]; 6] =
-    [tables::COMMANDS, dump::COMMANDS, profiles::COMMANDS, externs::COMMANDS, replication::COMMANDS, switch::COMMANDS];
+const GROUPS: [&[Command]; 7] = [
+    tables::COMMANDS,
+    dump::COMMANDS,
+    profiles::COMMANDS,
+    externs::COMMANDS,
+    replication::COMMANDS,
+    versions::COMMANDS,
+    switch::COMMANDS,
+];
 
 fn all() -> impl Iterator<Item = &'static Command> + Clone {
     GROUPS.into_iter().flatten()
@@ -74,6 +84,14 @@ impl Output<'_> {
     }
 }
 
+/// Whether the line's command is for the whole switch, and not for one version's program.
+pub(crate) fn is_for_switch(line: &str) -> bool {
+    Words::of(line)
+        .next()
+        .and_then(|name| find(name).ok())
+        .is_some_and(|command| matches!(command.run, Run::OnDevice(_)))
+}
+
 /// Runs one line, which may be blank or a comment. A command that fails changes nothing.
 pub(crate) fn run(device: &Device, programs: &mut Programs, line: &str, output: &mut Output<'_>) -> Result<()> {
     let mut words = Words::of(line);
@@ -81,7 +99,13 @@ pub(crate) fn run(device: &Device, programs: &mut Programs, line: &str, output: 
     let command = find(name)?;
     words.usage = (command.name, command.usage);
     match command.run {
-        Run::OnPipeline(run) => run(&mut programs.target()?.pipeline, &mut words, output),
+        Run::OnPipeline(run) => {
+            let target = programs.target()?;
+            run(&mut target.pipeline, &mut words, output).map(|()| target.lead())
+        }
+        Run::OnDevice(_) if programs.version.is_test() => {
+            fail!(InvalidArgument, "`{name}` is for the whole switch, and not for the version `{}`", programs.version)
+        }
         Run::OnDevice(run) => run(device, programs, &mut words, output),
     }
 }

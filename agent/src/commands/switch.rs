@@ -168,7 +168,7 @@ fn reset(device: &Device, programs: &mut Programs, words: &mut Words<'_>, _: &mu
     }
 }
 
-fn only_in_ctl(_: &Device, _: &mut Programs, words: &mut Words<'_>, _: &mut Output<'_>) -> Result<()> {
+pub(super) fn only_in_ctl(_: &Device, _: &mut Programs, words: &mut Words<'_>, _: &mut Output<'_>) -> Result<()> {
     fail!(InvalidArgument, "`{}` needs a file, and so works only in `p4switch ctl`", words.usage.0)
 }
 

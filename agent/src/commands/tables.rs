@@ -29,7 +29,7 @@ pub(super) const COMMANDS: &[Command] = &[
 ];
 
 /// In these commands the smaller priority wins, and everywhere else the larger. This turns either into the other.
-pub(super) fn flip_priority(priority: u32) -> u32 {
+pub(crate) fn flip_priority(priority: u32) -> u32 {
     i32::MAX.cast_unsigned().saturating_sub(priority)
 }
 

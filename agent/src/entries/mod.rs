@@ -6,7 +6,7 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
 
-use p4switch_ir::text;
+use p4switch_ir::{Version, text};
 
 use crate::commands::{self, Output};
 use crate::device::{Device, Programs};
@@ -15,8 +15,31 @@ use crate::error::{Error, Result, error};
 /// How much text is decoded at a time.
 const PART: u64 = 256 * 1024;
 
-/// Carries out an entry file of either form. It stops at the first fault, and the error names its line.
-pub(crate) fn load(device: &Device, programs: &mut Programs, path: &Path) -> Result<()> {
+/// Carries out `FILE` for every version, or `VERSION=FILE` for one. It stops at the first fault, and the error names its
+/// line.
+pub(crate) fn load(device: &Device, programs: &mut Programs, argument: &Path) -> Result<()> {
+    let is_test =
+        |error: Error, version: Version| if version.is_test() { error.at(format_args!("`{version}`")) } else { error };
+    if let Some((version, path)) = owner_of(argument).and_then(|(owner, path)| Some((owner.parse().ok()?, path))) {
+        let loaded = load_file(device, programs.of(version)?, path, false).map_err(|error| is_test(error, version));
+        return loaded.and_then(|()| programs.target().map(|target| target.lead()));
+    }
+    load_file(device, programs, argument, false)?;
+    let target = programs.target()?;
+    target.lead();
+    let mut others = target.trial.iter_mut().flat_map(|trial| trial.independent());
+    others.try_for_each(|(version, programs)| {
+        load_file(device, programs, argument, true).map_err(|error| is_test(error, version))
+    })
+}
+
+/// Splits `OWNER=FILE`, unless a file has that very name.
+pub fn owner_of(argument: &Path) -> Option<(&str, &Path)> {
+    argument.to_str()?.split_once('=').filter(|_| !argument.exists()).map(|(owner, path)| (owner, Path::new(path)))
+}
+
+/// A file of either form. When it `is_repeated`, its commands for the whole switch have been run.
+fn load_file(device: &Device, programs: &mut Programs, path: &Path, is_repeated: bool) -> Result<()> {
     let unreadable = |cause: io::Error| error!(InvalidArgument, "cannot read {}: {cause}", path.display());
     let mut file = BufReader::new(File::open(path).map_err(unreadable)?);
     let mut part = next_part(&mut file, true).map_err(unreadable)?;
@@ -27,6 +50,9 @@ pub(crate) fn load(device: &Device, programs: &mut Programs, path: &Path) -> Res
     while !part.is_empty() {
         for line in part.lines() {
             number += 1;
+            if is_repeated && commands::is_for_switch(line) {
+                continue;
+            }
             commands::run(device, programs, line, &mut Output(None))
                 .map_err(|error| at_line(error, path, number, line))?;
         }

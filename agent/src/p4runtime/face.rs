@@ -21,6 +21,7 @@ pub(crate) struct Face {
     pub view: Option<usize>,
     /// As a client sent it. A program that came another way has only the P4Info that we make for it.
     pub(super) config: Arc<ForwardingPipelineConfig>,
+    is_from_client: bool,
     pub(super) schema: Arc<Schema>,
     /// Those that are enabled, by id.
     pub(super) digests: BTreeMap<u32, DigestQueue>,
@@ -53,17 +54,32 @@ impl Face {
         view: Option<usize>,
         mut config: ForwardingPipelineConfig,
     ) -> Result<Self> {
+        let is_from_client = config.p4info.is_some();
         let seen = view.map(|position| &program.views[position]);
         let info = config.p4info.get_or_insert_with(|| p4info::generate(seen.map_or(program, |view| &view.module)));
         let what = seen.map_or("the program".into(), |view| format!("the module `{}`", view.name));
         let schema = Schema::bind(info, program, seen)
             .map_err(|cause| error!(InvalidArgument, "the P4Info does not describe {what}: {cause}"))?;
-        Ok(Self { offset, view, config: config.into(), schema: schema.into(), digests: BTreeMap::new() })
+        Ok(Self {
+            offset,
+            view,
+            config: config.into(),
+            is_from_client,
+            schema: schema.into(),
+            digests: BTreeMap::new(),
+        })
     }
 
     /// The same ids, with no digest enabled.
     pub(super) fn renewed(&self) -> Self {
         Self { config: self.config.clone(), schema: self.schema.clone(), digests: BTreeMap::new(), ..*self }
+    }
+
+    /// The ids that a client gave this face, if they suit another program too.
+    fn moved_to(&self, program: &Program) -> Option<Self> {
+        let (p4info, cookie) = (self.config.p4info.clone().filter(|_| self.is_from_client), self.config.cookie);
+        let config = ForwardingPipelineConfig { p4info: Some(p4info?), cookie, p4_device_config: Vec::new() };
+        Self::new(program, self.offset, None, config).ok()
     }
 
     fn enabled_digests(&self) -> impl Iterator<Item = DigestId> {
@@ -72,6 +88,27 @@ impl Face {
 }
 
 impl Loaded {
+    /// Turns a test version's one face into production's, with the ids that production's controller knows if they suit.
+    /// If it `has_controller` of its own, that keeps its device too.
+    pub fn succeed(&mut self, production: &Self, has_controller: bool) {
+        let own = Face { offset: 0, ..self.faces[0].renewed() };
+        self.faces.truncate(has_controller.into());
+        self.faces.insert(0, production.faces[0].moved_to(self.pipeline.program()).unwrap_or(own));
+        if !has_controller {
+            self.keep_promoted_devices(production);
+        }
+    }
+
+    /// Lets the controller of a version that was promoted keep its device, when this program takes `old`'s place.
+    pub fn keep_promoted_devices(&mut self, old: &Self) {
+        for face in old.faces.iter().filter(|face| face.view.is_none()) {
+            if !self.is_offset_taken(face.offset) {
+                let moved = face.moved_to(self.pipeline.program()).filter(|_| !self.faces[0].is_from_client);
+                self.faces.push(moved.unwrap_or_else(|| Face { offset: face.offset, ..self.faces[0].renewed() }));
+            }
+        }
+    }
+
     pub fn digest_settings(&self) -> Vec<DigestSetting> {
         let enabled = self.faces.iter().flat_map(|face| face.digests.iter().map(move |digest| (face, digest)));
         let setting = |(face, (&id, queue)): (&Face, (&u32, &DigestQueue))| {

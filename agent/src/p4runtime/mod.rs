@@ -35,6 +35,8 @@ pub(crate) struct Loaded {
     pub pipeline: Pipeline,
     /// The program's own comes first.
     pub faces: Vec<Face>,
+    /// Only production has one.
+    pub trial: Option<crate::versions::Trial>,
 }
 
 impl Loaded {
@@ -44,12 +46,12 @@ impl Loaded {
         for view in 0..program.views.len() {
             faces.push(Face::new(program, faces.len() as u64, Some(view), Default::default())?);
         }
-        Ok(Self { pipeline: Pipeline::new(code), faces })
+        Ok(Self { pipeline: Pipeline::new(code), faces, trial: None })
     }
 
     /// The same program and ids, on other state.
     pub fn renewed(&self, code: Arc<runtime::Pipeline>) -> Self {
-        Self { pipeline: Pipeline::new(code), faces: self.faces.iter().map(Face::renewed).collect() }
+        Self { pipeline: Pipeline::new(code), faces: self.faces.iter().map(Face::renewed).collect(), trial: None }
     }
 }
 

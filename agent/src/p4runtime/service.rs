@@ -8,6 +8,7 @@ use p4runtime_proto::v1::p4_runtime_server::P4Runtime;
 use p4runtime_proto::v1::set_forwarding_pipeline_config_request::Action;
 use p4runtime_proto::v1::write_request::Atomicity;
 use p4runtime_proto::v1::*;
+use p4switch_ir::Program;
 use parking_lot::{Mutex, MutexGuard};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
@@ -18,6 +19,7 @@ use super::entities::Page;
 use super::schema::Schema;
 use super::{Face, Loaded, notifier, read_device_config, status, stream};
 use crate::Device;
+use crate::device::Programs;
 use crate::error::{Result, error, fail};
 
 pub(crate) struct Service(Arc<Shared>);
@@ -127,14 +129,19 @@ impl Shared {
         let atomicity =
             Atomicity::try_from(request.atomicity).map_err(|cause| error!(InvalidArgument, "atomicity: {cause}"))?;
         let (loaded, face) = self.device.target_of(&mut programs, request.device_id)?;
-        Ok(loaded.faced(face).write_all(&request.updates, atomicity))
+        let outcomes = loaded.faced(face).write_all(&request.updates, atomicity);
+        loaded.lead();
+        Ok(outcomes)
     }
 
     fn set_config(&self, request: SetForwardingPipelineConfigRequest) -> Result<()> {
         let (action, role) = (request.action(), role_name(&request.role, request.role_id));
         let authorize = || self.arbiter().authorize(request.device_id, &role, request.election_id);
         authorize()?;
-        let is_module = request.device_id != self.device.options.id;
+        let (is_module, running) = match self.device.running_of(&mut self.device.programs(), request.device_id) {
+            Ok((running, face)) => (running.faces[face].view.is_some(), Some(running.pipeline.state.program().clone())),
+            Err(_) => (false, None),
+        };
         let loaded = match (action, request.config) {
             (Action::Unspecified, _) => fail!(InvalidArgument, "the request has no action"),
             (Action::Commit, None) if is_module => return Ok(()),
@@ -144,13 +151,16 @@ impl Shared {
             }
             (_, None) => fail!(InvalidArgument, "the request has no config"),
             (_, Some(config)) if is_module => return self.give_module_ids(request.device_id, config, action),
-            (_, Some(config)) => Some(self.prepare(config)?),
+            (_, Some(config)) => Some(self.prepare(config, running)?),
         };
         if action == Action::Verify {
             return Ok(());
         }
         let programs = &mut *self.device.programs();
         authorize()?;
+        if self.device.programs_of(programs, request.device_id)?.version.is_test() {
+            return self.set_test_config(programs, request.device_id, action, loaded);
+        }
         match (action, loaded) {
             (Action::ReconcileAndCommit, Some(loaded)) => {
                 let refusal = self.device.reload(programs, loaded, &Default::default())?.refusal();
@@ -161,6 +171,28 @@ impl Shared {
                 if action == Action::VerifyAndSave { Ok(()) } else { self.device.commit(programs) }
             }
         }
+    }
+
+    /// Only that version changes.
+    fn set_test_config(
+        &self,
+        programs: &mut Programs,
+        device_id: u64,
+        action: Action,
+        loaded: Option<Loaded>,
+    ) -> Result<()> {
+        let own = self.device.programs_of(programs, device_id)?;
+        if loaded.as_ref().is_some_and(|loaded| loaded.trial.is_some()) {
+            fail!(InvalidArgument, "a test version cannot be a composed program");
+        }
+        let mut new = loaded.or_else(|| own.saved.take()).ok_or_else(|| error!(NotFound, "no program is saved"))?;
+        new.become_test(own.running()?.faces[0].offset);
+        if action == Action::VerifyAndSave {
+            own.saved = Some(new);
+            return Ok(());
+        }
+        let version = own.version;
+        self.device.replace_test(programs, version, new, action == Action::ReconcileAndCommit)
     }
 
     /// A module's controller sends the module as if it ran alone. The merged program and its state stay.
@@ -176,13 +208,13 @@ impl Shared {
     }
 
     /// A config with only a P4Info gives its ids to the program that runs, as when the switch was started with one.
-    fn prepare(&self, config: ForwardingPipelineConfig) -> Result<Loaded> {
-        let switch = self.device.switch();
-        let program = match switch.pipeline() {
-            Some(running) if config.p4_device_config.is_empty() && config.p4info.is_some() => running.program().clone(),
-            _ => self.device.adapt(read_device_config(&config.p4_device_config)?)?,
-        };
-        Loaded::new(switch.compile(program)?, Some(config))
+    fn prepare(&self, config: ForwardingPipelineConfig, running: Option<Arc<Program>>) -> Result<Loaded> {
+        match running {
+            Some(running) if config.p4_device_config.is_empty() && config.p4info.is_some() => {
+                Loaded::new(self.device.switch().compile(running)?, Some(config))
+            }
+            _ => self.device.prepare(read_device_config(&config.p4_device_config)?, Some(config)),
+        }
     }
 
     fn get_config(&self, request: GetForwardingPipelineConfigRequest) -> Result<ForwardingPipelineConfig> {

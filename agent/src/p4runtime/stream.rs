@@ -15,7 +15,7 @@ use p4switch_runtime::Batch;
 use tonic::Streaming;
 
 use super::arbitration::Client;
-use super::service::Shared;
+use super::service::{Shared, blocking};
 use crate::device::Programs;
 use crate::error::{Result, error, fail};
 
@@ -67,15 +67,21 @@ async fn arbitrate(shared: &Shared, client: &Client, bid: MasterArbitrationUpdat
 
 async fn send_packet(shared: &Shared, client: &Client, packet: &PacketOut) -> Result<()> {
     let device_id = shared.arbiter().authorize_client(client)?;
-    let schema = |programs: &mut Programs| {
-        shared.device.running_of(programs, device_id).map(|(running, face)| running.faces[face].schema.clone())
+    let sender = |programs: &mut Programs| -> Result<_> {
+        let version = shared.device.programs_of(programs, device_id)?.version;
+        let (running, face) = shared.device.running_of(programs, device_id)?;
+        Ok((version, running.faces[face].schema.clone(), running.pipeline.code.cpu_port()))
     };
-    let schema = with_programs(shared, schema).await?;
+    let (version, schema, port) = with_programs(shared, sender).await?;
     let (frame, switch) = (schema.frame_of(packet)?, shared.device.switch());
-    let port =
-        switch.cpu_port().ok_or_else(|| error!(FailedPrecondition, "the switch has no CPU port; see --cpu-port"))?;
+    let port = port.ok_or_else(|| error!(FailedPrecondition, "the switch has no CPU port; see --cpu-port"))?;
     if frame.len() > Batch::LONGEST_FRAME {
         fail!(InvalidArgument, "the packet has {} bytes, and the most is {}", frame.len(), Batch::LONGEST_FRAME);
+    }
+    if version.is_test() {
+        let device = shared.device.clone();
+        blocking(move || device.switch().inject_into(version, port, frame)).await;
+        return Ok(());
     }
     // Waiting holds the client back, which is better than losing a burst of its packets.
     for _ in 0..PATIENCE {

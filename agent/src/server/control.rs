@@ -8,9 +8,9 @@ use tonic::{Request, Response, Status, Streaming};
 
 use super::conversation::{Conversation, Responses};
 use super::transfer;
-use crate::error::Result;
-use crate::p4runtime::{Loaded, blocking, read_device_config};
-use crate::{Device, commands};
+use crate::error::{Result, error};
+use crate::p4runtime::{blocking, read_device_config};
+use crate::{Device, Joining, commands};
 
 /// The most output in one response.
 const PART: usize = 1 << 20;
@@ -54,11 +54,35 @@ impl Control for Service {
             if !save_only {
                 return Ok(Some(device.reload_program(program, &terms.unwrap_or_default().into())?.into()));
             }
-            let loaded = Loaded::new(device.switch().compile(device.adapt(program)?)?, None)?;
+            let loaded = device.prepare(program, None)?;
             device.programs().saved = Some(loaded);
             Ok(None)
         };
         Ok(ReloadResponse { report: blocking(reload).await? }.into())
+    }
+
+    async fn add_version(&self, request: Request<AddVersionRequest>) -> Result<Response<AddVersionResponse>, Status> {
+        let (device, AddVersionRequest { program, version, follow, device_id }) =
+            (self.0.clone(), request.into_inner());
+        let version = (!version.is_empty())
+            .then(|| version.parse())
+            .transpose()
+            .map_err(|cause| error!(InvalidArgument, "{cause}"))?;
+        let add =
+            move || device.add_version(read_device_config(&program)?, &Joining { version, follows: follow, device_id });
+        let (version, device_id) = blocking(add).await?;
+        Ok(AddVersionResponse { version: version.to_string(), device_id }.into())
+    }
+
+    type WatchVersionsStream = tokio_stream::wrappers::ReceiverStream<Result<WatchVersionsResponse, Status>>;
+
+    async fn watch_versions(
+        &self,
+        _: Request<WatchVersionsRequest>,
+    ) -> Result<Response<Self::WatchVersionsStream>, Status> {
+        let (responses, inbox) = tokio::sync::mpsc::channel(1);
+        tokio::spawn(super::versions::watch(self.0.clone(), responses));
+        Ok(Response::new(inbox.into()))
     }
 
     type ExportStream = Responses<ExportResponse>;

@@ -4,6 +4,7 @@ mod control;
 mod conversation;
 mod tls;
 mod transfer;
+mod versions;
 
 use std::io;
 use std::net::TcpListener;

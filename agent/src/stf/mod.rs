@@ -20,7 +20,7 @@ use syntax::{CounterCheck, Statement};
 use verdict::{Port, Sent};
 
 /// Time moves by this much for each packet, and otherwise only with `advance`, so a test gives the same result every time.
-const PACKET_TIME: Duration = Duration::from_micros(1);
+pub const PACKET_TIME: Duration = Duration::from_micros(1);
 
 #[derive(Debug, Default)]
 #[non_exhaustive]
@@ -44,7 +44,9 @@ pub fn run(device: &Device, path: &Path, name_fields: bool) -> Result<Report> {
         let statement = syntax::parse(line);
         let outcome =
             statement.and_then(|statement| statement.map_or(Ok(()), |statement| test.step(statement, number)));
-        outcome.map_err(|error| at_line(error, path, number, line))?;
+        outcome
+            .and_then(|()| test.repeat_for_other_versions(line))
+            .map_err(|error| at_line(error, path, number, line))?;
     }
     let program = test.programs.target()?.pipeline.program();
     let mut failures: Vec<_> = test.ports.iter().flat_map(|(&number, port)| port.failures(number, program)).collect();
@@ -129,6 +131,21 @@ impl<'a> Test<'a> {
                 commands::run(self.device, self.programs, command, &mut Output(Some(&mut self.report.output)))?
             }
             Statement::Nothing => {}
+        }
+        Ok(())
+    }
+
+    /// Every version gets the entries that a test writes, if it has a place for them.
+    fn repeat_for_other_versions(&mut self, line: &'a str) -> Result<()> {
+        let target = self.programs.target()?;
+        target.lead();
+        for (_, programs) in target.trial.iter_mut().flat_map(|trial| trial.independent()) {
+            use Statement::*;
+            if let Some(write @ (Add { .. } | SetDefault { .. } | RemoveAll | Command(_))) = syntax::parse(line)? {
+                let (labels, ports, report) = Default::default();
+                _ = Test { device: self.device, programs, path: self.path, name_fields: false, labels, ports, report }
+                    .step(write, 0);
+            }
         }
         Ok(())
     }

@@ -23,7 +23,8 @@ pub(crate) struct Arrival<'a> {
 
 impl<'a> Arrival<'a> {
     pub fn new(device: &'a Device, running: &'a Loaded, terms: Terms) -> Result<Self> {
-        let staged = running.renewed(device.switch().compile(running.pipeline.state.program().clone())?);
+        let mut staged = running.renewed(device.switch().compile(running.pipeline.state.program().clone())?);
+        device.attach_trial(&mut staged, Some(running))?;
         Ok(Self { device, running, terms, decoder: Decoder::default(), staged, flows: None })
     }
 

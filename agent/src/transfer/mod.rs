@@ -12,6 +12,7 @@ pub(crate) use arrival::Arrival;
 pub(crate) use framing::{Decoder, Encoder};
 pub(crate) use needs::{Name, configuration, is_configured, needed};
 pub(crate) use records::{Record, Sender};
+pub(crate) use reload::{Copy, copy_aside};
 pub use report::{Report, Terms};
 
 use p4switch_runtime::transfer::Scope;

@@ -39,7 +39,7 @@ pub(crate) struct Sender<'a> {
 }
 
 /// Fills a program that is not yet running.
-pub(super) struct Receiver {
+pub(crate) struct Receiver {
     pub import: Import,
 }
 

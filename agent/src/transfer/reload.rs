@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::p4runtime::Loaded;
 
 /// From one program to another in this process.
-pub(super) struct Copy<'a> {
+pub(crate) struct Copy<'a> {
     sender: Sender<'a>,
     receiver: Receiver,
 }
@@ -33,14 +33,27 @@ impl<'a> Copy<'a> {
     }
 }
 
+/// Copies a test version's state. Its packets go on until the new one is installed, and what they change meanwhile is lost.
+pub(crate) fn copy_aside(from: &Loaded, into: &mut Loaded, terms: &Terms) -> Result<Report> {
+    let copy = Copy::start(from, into, EVERYTHING, &Renames::default(), 0)?;
+    let _paused = from.pipeline.state.pause();
+    Ok(Report::of(&copy.finish(into)?.import).under(terms))
+}
+
 impl Device {
     /// Lets `new` take over between two packets, unless the report says that it did not.
     pub(crate) fn reload(&self, programs: &mut Programs, mut new: Loaded, terms: &Terms) -> Result<Report> {
+        self.attach_trial(&mut new, programs.running.as_ref())?;
         let report = match &programs.running {
             None => self.install_if(&mut new, None, terms, |_| Ok((Report::default(), None)))?,
             Some(old) => {
                 let copy = Copy::start(old, &mut new, EVERYTHING, &terms.renames(), 0)?;
-                self.install_if(&mut new, Some(old), terms, |new| Ok((Report::of(&copy.finish(new)?.import), None)))?
+                let of_tests = Self::carry_tests(&mut new, old, terms)?;
+                self.install_if(&mut new, Some(old), terms, |new| {
+                    let mut report = Report::of(&copy.finish(new)?.import);
+                    report.findings.extend(of_tests.findings);
+                    Ok((report, None))
+                })?
             }
         };
         if report.is_done {
@@ -51,7 +64,7 @@ impl Device {
 
     /// Has the workers run `new` if the terms allow what `finish` reports. That runs with no packet in the switch, and
     /// may give a time for the clock to go on from.
-    pub(super) fn install_if(
+    pub(crate) fn install_if(
         &self,
         new: &mut Loaded,
         old: Option<&Loaded>,

@@ -14,6 +14,7 @@ pub(crate) use accumulator::Accumulator;
 pub(crate) use externs::{Checksum, InternetChecksum, Redirect, algorithm_named};
 pub(crate) use flow::Arm;
 pub(crate) use place::Place;
+pub(crate) use tidy::tidy;
 pub(crate) use tree::{Storage, Tree, Value};
 
 use foldhash::{HashMap, HashSet};

@@ -16,6 +16,7 @@ use std::path::Path;
 use crate::diagnostics::Diagnostics;
 use crate::frontend::Options;
 use crate::source::Sources;
+pub(crate) use token::is_keyword;
 
 /// The built-in files that a diagnostic may suggest.
 pub(crate) const USUAL_INCLUDES: [&str; 3] = ["core.p4", "v1model.p4", "psa.p4"];

@@ -106,6 +106,10 @@ impl Symbols {
     }
 }
 
+pub(crate) fn is_keyword(word: &str) -> bool {
+    SPELLINGS.iter().any(|(_, text)| *text == word)
+}
+
 impl Symbol {
     /// The keyword or punctuation that is spelt so.
     pub fn fixed_kind(self) -> Option<Kind> {

@@ -44,6 +44,23 @@ impl Architecture {
         }
     }
 
+    /// The same, with each field replaced.
+    pub fn with_fields(&self, new: impl Fn(FieldId) -> FieldId + Copy) -> Self {
+        let mut changed = self.clone();
+        match &mut changed {
+            Self::V1Model(v1) => {
+                (v1.standard, v1.requests) = (v1.standard.map(new), v1.requests.map(new));
+                v1.field_lists.iter_mut().flatten().for_each(|field| *field = new(*field));
+            }
+            Self::Psa(psa) => {
+                (psa.ingress_input, psa.ingress_output) = (psa.ingress_input.map(new), psa.ingress_output.map(new));
+                (psa.egress_input, psa.egress_output) = (psa.egress_input.map(new), psa.egress_output.map(new));
+                psa.carried.paths_mut().into_iter().flatten().for_each(|pair| *pair = (new(pair.0), new(pair.1)));
+            }
+        }
+        changed
+    }
+
     pub fn ingress_port(&self) -> FieldId {
         match self {
             Self::V1Model(v1) => v1.standard.ingress_port,
@@ -86,6 +103,10 @@ macro_rules! signals {
             /// Asks `field` for each member, by its name and its usual width.
             pub fn bind(mut field: impl FnMut(&'static str, u32) -> $crate::FieldId) -> Self {
                 Self { $($field: field(stringify!($field), $width),)* }
+            }
+
+            pub fn map(&self, new: impl Fn($crate::FieldId) -> $crate::FieldId) -> Self {
+                Self { $($field: new(self.$field),)* }
             }
 
             pub fn all(&self) -> Vec<$crate::FieldId> {

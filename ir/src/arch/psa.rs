@@ -116,6 +116,10 @@ impl Carried {
             .copied()
     }
 
+    pub fn paths_mut(&mut self) -> [&mut Vec<(FieldId, FieldId)>; 5] {
+        [&mut self.normal, &mut self.clone_i2e, &mut self.clone_e2e, &mut self.resubmit, &mut self.recirculate]
+    }
+
     pub fn all(&self) -> Vec<FieldId> {
         self.pairs().flat_map(|(from, to)| [from, to]).collect()
     }

@@ -68,7 +68,12 @@ impl Version {
     /// The highest that a flag between switches can name.
     pub const LAST_FLAGGED: Self = Self(15);
 
-    pub fn tests() -> impl Iterator<Item = Self> {
+    /// The versions divide the multicast groups and clone sessions below this among them, in a merged program.
+    pub const MERGED_NUMBERS: u64 = 1 << 14;
+    /// A merged number that no group and no session has.
+    pub const NO_NUMBER: u64 = Self::MERGED_NUMBERS + 1;
+
+    pub fn tests() -> impl Iterator<Item = Self> + Clone {
         (1..=u8::MAX).map(Self)
     }
 
@@ -81,13 +86,13 @@ impl Version {
     }
 
     /// The merged program's number for one of this version's multicast groups or clone sessions, when it has `count`
-    /// versions. They divide 15 bits evenly; `None` for a number beyond a version's part.
+    /// versions. `None` for a number beyond its part.
     pub fn merged_number(self, count: usize, number: u64) -> Option<u64> {
         (number < Self::numbers_each(count)).then(|| u64::from(self.0) * Self::numbers_each(count) + number)
     }
 
     pub fn numbers_each(count: usize) -> u64 {
-        (1 << 15) / count.next_power_of_two() as u64
+        Self::MERGED_NUMBERS / count.next_power_of_two() as u64
     }
 }
 

@@ -33,6 +33,11 @@ impl State {
     /// A digest sends nothing until it is enabled.
     pub fn enable_digest(&self, digest: DigestId, enabled: bool) {
         self.digests.enabled[digest].store(enabled, Relaxed);
+        self.note(|| super::Write::Digest(digest, enabled));
+    }
+
+    pub(super) fn is_digest_enabled(&self, digest: DigestId) -> bool {
+        self.digests.enabled[digest].load(Relaxed)
     }
 
     /// The channel closes when the state is dropped.

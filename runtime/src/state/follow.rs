@@ -4,7 +4,8 @@ use super::{
     CloneSession, ControlError, ControlErrorKind, Entry, GroupMember, Member, MeterConfig, Replica, State, Target,
 };
 use p4switch_ir::{
-    ActionCall, Arena, Bits, CalculationId, Cells, Id, Label, MeterId, Pattern, ProfileId, Program, RegisterId, TableId,
+    ActionCall, Arena, Bits, CalculationId, Cells, DigestId, Id, Label, MeterId, Pattern, ProfileId, Program,
+    RegisterId, TableId,
 };
 
 /// One write that succeeded. `None` removes the thing, or resets it.
@@ -25,6 +26,8 @@ pub enum Write {
     /// Of one cell, or of all.
     Register(RegisterId, Option<(u64, Bits)>),
     Crc(CalculationId),
+    /// Whether it is enabled.
+    Digest(DigestId, bool),
 }
 
 /// For each thing of the leader's program, the follower's that has its name and its shape.
@@ -33,6 +36,7 @@ pub struct Following {
     profiles: Arena<ProfileId, Option<ProfileId>>,
     meters: Arena<MeterId, Option<MeterId>>,
     registers: Arena<RegisterId, Option<RegisterId>>,
+    digests: Arena<DigestId, Option<DigestId>>,
 }
 
 impl Following {
@@ -45,6 +49,7 @@ impl Following {
             profiles: alike(&leader.profiles, &follower.profiles, |it| &it.label, |_| ()),
             meters: alike(&leader.meters, &follower.meters, |it| &it.label, |it| it.unit),
             registers: alike(&leader.registers, &follower.registers, |it| &it.label, |it| it.initial.width()),
+            digests: alike(&leader.digests, &follower.digests, |it| &it.label, |it| it.widths.clone()),
         }
     }
 
@@ -52,6 +57,19 @@ impl Following {
     pub fn tables_left_out(&self) -> impl Iterator<Item = TableId> {
         self.tables.iter().filter(|(_, followed)| followed.is_none()).map(|(table, _)| table)
     }
+
+    /// The leader's digest for one of the follower's.
+    pub fn leaders_digest(&self, own: DigestId) -> Option<DigestId> {
+        self.digests.iter().find(|(_, followed)| **followed == Some(own)).map(|(digest, _)| digest)
+    }
+
+    pub(super) fn registers(&self) -> impl Iterator<Item = (RegisterId, RegisterId)> {
+        self.registers.iter().filter_map(|(from, to)| Some((from, (*to)?)))
+    }
+}
+
+fn target_of(call: &Option<ActionCall>) -> Target {
+    call.clone().map_or(Target::Nothing, Target::Action)
 }
 
 fn alike<I: Id, T, S: PartialEq>(
@@ -87,11 +105,12 @@ impl State {
             .chain(self.multicast_groups().into_iter().map(|(id, it)| Write::MulticastGroup(id, Some(it))))
             .chain(self.clone_sessions().into_iter().map(|(id, it)| Write::CloneSession(id, Some(it))))
             .chain(program.calculations.ids().map(Write::Crc))
+            .chain(program.digests.ids().filter(|&it| self.is_digest_enabled(it)).map(|it| Write::Digest(it, true)))
     }
 
     /// Makes a write that was made to `leader`. One to something that this program lacks is passed over.
     pub fn follow(&self, leader: &State, following: &Following, write: Write) -> Result<(), ControlError> {
-        let Following { tables, profiles, meters, registers } = following;
+        let Following { tables, profiles, meters, registers, .. } = following;
         match write {
             Write::Entry { table: from, key, priority, target } if let Some(table) = tables[from] => {
                 let target = target.map(|target| self.own_target(table, leader, from, target)).transpose()?;
@@ -115,8 +134,11 @@ impl State {
                 let index = match (leader.program.meters[from].cells, self.program.meters[meter].cells) {
                     (Cells::Indexed(_), Cells::Indexed(_)) => Some(index),
                     (Cells::Direct(from), Cells::Direct(table)) if tables[from] == Some(table) => {
-                        let own_row = |it: Entry| self.find_entry(table, it.key, it.priority).ok()?.map(u64::from);
-                        if index == 0 { Some(0) } else { leader.entry(from, index as u32).and_then(own_row) }
+                        if index == 0 {
+                            Some(0)
+                        } else {
+                            self.row_like(table, leader, from, index as u32).map(u64::from)
+                        }
                     }
                     _ => None,
                 };
@@ -132,6 +154,47 @@ impl State {
         }
     }
 
+    /// Makes the configuration the leader's, wherever both have the thing. What stays the same is never missing meanwhile.
+    /// Returns why the writes that were refused were.
+    pub fn catch_up(&self, leader: &State, following: &Following) -> Vec<ControlError> {
+        let mut surplus = Vec::new();
+        for (from, table) in following.tables.iter().filter_map(|(from, table)| Some((from, (*table)?))) {
+            surplus.extend(self.table_configuration(table).filter_map(|write| match write {
+                Write::Entry { key, priority, .. } if leader.find_entry(from, key.clone(), priority) == Ok(None) => {
+                    Some(Write::Entry { table: from, key, priority, target: None })
+                }
+                Write::Default(..) if !leader.has_other_default(from) => Some(Write::Default(from, None)),
+                _ => None,
+            }));
+        }
+        let groups = self.multicast_groups().into_keys().filter(|&id| leader.multicast_group(id).is_none());
+        let sessions = self.clone_sessions().into_keys().filter(|&id| leader.clone_session(id).is_none());
+        surplus.extend(
+            groups.map(|id| Write::MulticastGroup(id, None)).chain(sessions.map(|id| Write::CloneSession(id, None))),
+        );
+        surplus
+            .into_iter()
+            .chain(leader.configuration())
+            .filter_map(|write| self.follow(leader, following, write).err())
+            .collect()
+    }
+
+    /// When this state's copy of one of the leader's entries last matched.
+    pub fn last_hit_of_copy(&self, leader: &State, following: &Following, table: TableId, row: u32) -> Option<u64> {
+        let own = (*following.tables.get(table)?)?;
+        self.last_hit(own, self.row_like(own, leader, table, row)?)
+    }
+
+    /// The row of the entry that has the same key as one of `other`'s.
+    pub(super) fn row_like(&self, table: TableId, other: &State, its_table: TableId, its_row: u32) -> Option<u32> {
+        let Entry { key, priority, .. } = other.entry(its_table, its_row)?;
+        self.find_entry(table, key, priority).ok()?
+    }
+
+    fn has_other_default(&self, table: TableId) -> bool {
+        self.default_entry(table) != target_of(&self.program.tables[table].default_action)
+    }
+
     pub(super) fn note(&self, write: impl FnOnce() -> Write) {
         if let Some(writes) = &mut *self.writes.lock() {
             writes.push(write());
@@ -145,6 +208,9 @@ impl State {
             Write::Register(from, None) if let Some(register) = following.registers[from] => {
                 self.reset_register(register)
             }
+            Write::Digest(from, is_on) if let Some(digest) = following.digests[from] => {
+                self.enable_digest(digest, is_on)
+            }
             Write::Crc(from) if let Some((width, parameters)) = leader.crc_parameters(from) => {
                 let same = self.program.calculations.iter().filter(|(_, it)| **it == leader.program.calculations[from]);
                 same.for_each(|(calculation, _)| _ = self.set_crc_parameters(calculation, width, parameters));
@@ -156,7 +222,6 @@ impl State {
     /// What the program itself declares is left out, since a follower has its own.
     fn table_configuration(&self, table: TableId) -> impl Iterator<Item = Write> {
         let declared = &self.program.tables[table];
-        let target_of = |call: &Option<ActionCall>| call.clone().map_or(Target::Nothing, Target::Action);
         let is_initial = move |row: u32, entry: &Entry| {
             declared.entries.get(row as usize - 1).is_some_and(|initial| {
                 let found = self.find_entry(table, initial.key.clone(), initial.priority);
@@ -164,7 +229,7 @@ impl State {
             })
         };
         let entries = self.entries(table).filter(move |(row, entry)| !is_initial(*row, entry));
-        let default = Some(self.default_entry(table)).filter(|default| *default != target_of(&declared.default_action));
+        let default = self.has_other_default(table).then(|| self.default_entry(table));
         entries
             .map(move |(_, Entry { key, priority, target })| Write::Entry {
                 table,

@@ -2,6 +2,7 @@
 //! control plane reads and changes it. It lives outside compiled code.
 
 mod action_memory;
+mod baseline;
 mod counter;
 mod digest;
 mod entries;
@@ -15,6 +16,7 @@ mod replication;
 mod rtc;
 pub mod transfer;
 
+pub use baseline::Baseline;
 pub use counter::CounterValue;
 pub use digest::DigestMessage;
 pub use entries::{Entry, Target};

@@ -122,7 +122,7 @@ impl Register {
         if let Cells::Words(cells) = &self.cells { cells.get(index.checked_mul(self.stride)?) } else { None }
     }
 
-    fn is_initial(&self, index: usize) -> bool {
+    pub(super) fn is_initial(&self, index: usize) -> bool {
         (0..self.units).all(|word| self.load(index, word) == 0)
     }
 
