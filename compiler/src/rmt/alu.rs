@@ -67,9 +67,9 @@ fn deepest(code: &Code<'_>) -> Option<(usize, Position)> {
         }
         for next in code.body.nodes[id].end.successors() {
             let joined = arriving.entry(next).or_default();
-            depths
-                .iter()
-                .for_each(|(&field, &own)| _ = joined.entry(field).and_modify(|it| *it = own.max(*it)).or_insert(own));
+            for (&field, &own) in &depths {
+                joined.entry(field).and_modify(|other| *other = own.max(*other)).or_insert(own);
+            }
         }
     }
     deepest

@@ -34,7 +34,7 @@ pub(super) fn fuse_register_updates(program: &mut Program, block: BlockId) -> Ve
             let at =
                 body.nodes[uses[0]].statements.iter().find(|it| is_use(it)).map_or(Position::default(), |it| it.at);
             let text = format!(
-                "the uses of `{}` from here on are taken as one `@atomic` block, which needs a stateful ALU that can test",
+                "the uses of `{}` from here on are taken as one `@atomic` block, for a stateful ALU that can test",
                 declared.label.name
             );
             warnings.push(Note::new(program, at, text));
