@@ -31,14 +31,9 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let target = args.memory.target(args.hardware.as_deref())?;
     let outcome = rmt::fit(&args.source.load(&args.program)?, &target);
     if let Some(path) = &args.html {
-        let is_hardware = |file: &PathBuf| file.canonicalize().is_ok_and(|file| path.canonicalize().ok() == Some(file));
-        anyhow::ensure!(
-            !args.hardware.iter().any(is_hardware),
-            "{} is the hardware file; name another",
-            path.display()
-        );
         let name = args.program.file_name().unwrap_or_default().to_string_lossy();
-        crate::compile::write(&args.program, &[(path, report::html(&name, &outcome, &target).into_bytes())])?;
+        let inputs = [args.program.as_path()].into_iter().chain(args.hardware.as_deref());
+        crate::compile::write_from(inputs, &[(path, report::html(&name, &outcome, &target).into_bytes())])?;
     }
     if args.json {
         crate::print(format_args!("{}\n", report::json(&outcome, &target)))?;

@@ -138,9 +138,13 @@ impl Device {
 
     /// A program that has just arrived, as this device runs it.
     pub(crate) fn adapt(&self, program: Arc<Program>) -> Result<Arc<Program>> {
-        let Some(target) = &self.options.rmt else { return Ok(program) };
-        let mapping = rmt::fit(&program, target).map_err(|misfit| error!(InvalidArgument, "{misfit}"))?;
-        Ok(Arc::new(rmt::emulate(&mapping)))
+        Ok(self.fit(&program)?.map_or(program, |mapping| Arc::new(rmt::emulate(&mapping))))
+    }
+
+    /// `None` unless the device runs programs stage by stage.
+    pub(crate) fn fit(&self, program: &Program) -> Result<Option<rmt::Mapping>> {
+        let mapping = self.options.rmt.as_ref().map(|target| rmt::fit(program, target)).transpose();
+        mapping.map_err(|misfit| error!(InvalidArgument, "{misfit}"))
     }
 
     /// Of one version's program that has just arrived.

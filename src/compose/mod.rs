@@ -8,15 +8,16 @@ use std::sync::Arc;
 
 use anyhow::{Context, bail};
 use p4switch_agent::{Device, DeviceOptions, owner_of, parse_rule};
-use p4switch_compiler::compose::{self, Settings, Weight};
+use p4switch_compiler::compose::{self, Fitted, Settings, Weight};
 use p4switch_compiler::envelope;
 use p4switch_compiler::export::{self, Exported};
 use p4switch_ir::{Operator, Program, Sampling, Share, Steering, Version};
 use p4switch_runtime::{Engine, Options, Switch};
 
 use crate::comparison_flags::ComparisonFlags;
+use crate::rmt_flags::MemoryFlags;
 use crate::source_flags::SourceFlags;
-use summary::Summary;
+use summary::{Fit, Summary};
 
 /// Put versions of a program side by side in one, for a canary or a differential test
 ///
@@ -65,8 +66,13 @@ pub struct Args {
     /// How much sharing is worth for a table, a match kind or `all`; 0 keeps tables apart
     #[arg(long, value_name = "TABLES=FACTOR", help_heading = "Sharing tables")]
     weight: Vec<Weight>,
+    /// Share tables only as far as the result fits this RMT switch
+    #[arg(long, value_name = "FILE", help_heading = "Sharing tables")]
+    hardware: Option<PathBuf>,
     #[command(flatten)]
     comparison: ComparisonFlags,
+    #[command(flatten)]
+    memory: MemoryFlags,
 }
 
 #[derive(clap::Args)]
@@ -99,7 +105,14 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let steering = args.steering(&programs[0])?;
     let settings =
         Settings { steering, follow: args.follow, k: args.k, weights: args.weight.clone(), most_shared: None };
-    let composite = compose::compose(programs, &settings).context("the versions cannot be composed")?;
+    let composed = match args.memory.target_if(args.hardware.as_deref().map(Some), "--hardware")? {
+        None => compose::compose(programs, &settings).map(|composite| (composite, None)),
+        Some(target) => compose::compose_within(&programs, &settings, &target).map(|fitted| {
+            let Fitted { composite, stages, kept_apart } = fitted;
+            (composite, Some(Fit { hardware: target.hardware.name.clone(), stages, kept_apart }))
+        }),
+    };
+    let (composite, fit) = composed.context("the versions cannot be composed")?;
     let merged = Arc::new(composite.program.clone());
     // Loading them finds what only a switch would refuse, and checks the entries.
     let device = Device::new(
@@ -124,8 +137,8 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         eprintln!("warning: the source compares nothing until it has the commands that --entries-out writes");
     }
     let entries = args.entries.iter().map(|argument| owner_of(argument).map_or(argument.as_path(), |(_, path)| path));
-    crate::compile::write_from(paths.iter().copied().chain(entries), &files)?;
-    let summary = Summary::of(&composite, &paths, exported.as_ref());
+    crate::compile::write_from(paths.iter().copied().chain(entries).chain(args.hardware.as_deref()), &files)?;
+    let summary = Summary::of(&composite, &paths, exported.as_ref(), fit);
     crate::print(format_args!(
         "{}",
         if args.json { format!("{}\n", serde_json::to_string(&summary)?) } else { summary.to_string() }

@@ -23,6 +23,16 @@ pub struct Summary {
     table_bits: Saving,
     parser_states: Saving,
     statements: Saving,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    fit: Option<Fit>,
+}
+
+/// How the result lies on the hardware that was named.
+#[derive(Serialize)]
+pub struct Fit {
+    pub hardware: String,
+    pub stages: usize,
+    pub kept_apart: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -73,7 +83,7 @@ struct Saving {
 }
 
 impl Summary {
-    pub fn of(composite: &Composite, paths: &[&Path], exported: Option<&Exported>) -> Self {
+    pub fn of(composite: &Composite, paths: &[&Path], exported: Option<&Exported>, fit: Option<Fit>) -> Self {
         let merged = &composite.program;
         let composition = merged.composition.as_deref().expect("a composite has its composition");
         let (versions, steering) = (&composition.versions, &composition.steering);
@@ -114,6 +124,7 @@ impl Summary {
             table_bits: saving(|program, table| program.tables[table].size * program.entry_bits(table)),
             parser_states: pair(composite.parser_states),
             statements: pair(composite.statements),
+            fit,
         }
     }
 }
@@ -163,6 +174,10 @@ fn map(Composed { program, ids, .. }: &Composed, merged: &Program, merged_ids: &
 impl fmt::Display for Summary {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.versions.iter().try_for_each(|version| writeln!(out, "{:8}{}", version.name, version.program))?;
+        if let Some(Fit { hardware, stages, kept_apart }) = &self.fit {
+            writeln!(out, "\nThe result fits {hardware}; stages used: {stages}")?;
+            kept_apart.iter().try_for_each(|table| writeln!(out, "  {table} is not shared, so that it does"))?;
+        }
         let proof = if self.optimal { "the most possible" } else { "the most that was found" };
         let count = self.shared_tables.len();
         writeln!(

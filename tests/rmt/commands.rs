@@ -12,19 +12,19 @@ const BRIDGE: &str = "tests/cases/vlan-flood-bridge";
 
 /// Standard output, and standard error.
 #[track_caller]
-fn p4switch(arguments: &[&str], status: i32) -> (String, String) {
+pub fn p4switch(arguments: &[&str], status: i32) -> (String, String) {
     let output = Command::new(env!("CARGO_BIN_EXE_p4switch")).args(arguments).output().unwrap();
     let [said, errors] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
     assert_eq!(output.status.code(), Some(status), "{arguments:?}: {errors}");
     (said, errors)
 }
 
-fn write(folder: &TempDir, name: &str, text: &str) -> String {
+pub fn write(folder: &TempDir, name: &str, text: &str) -> String {
     std::fs::write(folder.path().join(name), text).unwrap();
     folder.path().join(name).to_str().unwrap().to_owned()
 }
 
-fn report(arguments: &[&str], status: i32) -> Value {
+pub fn report(arguments: &[&str], status: i32) -> Value {
     serde_json::from_str(&p4switch(&[&["fit", "--json"], arguments].concat(), status).0).unwrap()
 }
 

@@ -2,6 +2,7 @@
 
 mod checker;
 mod commands;
+mod composed;
 mod dependencies;
 mod hardware;
 mod mapping;

@@ -159,6 +159,8 @@ impl Device {
     /// Makes a program that has just arrived ready, with its test versions if it is composed.
     pub(crate) fn prepare(&self, program: Arc<Program>, config: Option<ForwardingPipelineConfig>) -> Result<Loaded> {
         let Some(composition) = &program.composition else { return Loaded::new(self.compile(program)?, config) };
+        // Each version runs by a mapping of its own, but together they must fit too.
+        self.fit(&program)?;
         let versions = composition.versions.iter().map(|it| (Arc::new(it.program.clone()), it.follows));
         let mut production = self.prepare_versions(versions.collect(), &composition.steering, config)?;
         let named = |shared: SharedTable| {

@@ -18,26 +18,27 @@ const MOST_LAPS: u64 = 200;
 /// Where reports go unless the control plane says otherwise.
 const REPORT_PORT: u64 = 255;
 
-/// Registers with a cell for each version of each slot.
+/// Registers with a cell for each slot. Each version has its own, since a pipeline's register gives a packet one cell.
 pub(super) struct Comparator {
     /// Each version's copies, the sum of their ports' hashes, and that of their CRCs.
-    sums: [RegisterId; 3],
-    /// The chosen fields, joined.
-    chosen: Option<RegisterId>,
-    /// For each slot, how often a version has finished a control.
+    sums: Vec<[RegisterId; 3]>,
+    /// Each version's chosen fields, joined; none if no field is chosen.
+    chosen: Vec<RegisterId>,
+    /// How often a version has finished a control.
     progress: RegisterId,
 }
 
 impl Comparator {
     pub fn new(detour: &mut Detour<'_>) -> Self {
         share_random_numbers(detour);
-        let (cells, chosen) = ((detour.context.versions.len() as u64) << SLOT_BITS, chosen_fields(detour).width);
-        let code = &mut detour.code;
-        Self {
-            sums: ["copies", "ports", "bytes"].map(|name| code.register(name, 32, cells)),
-            chosen: (chosen > 0).then(|| code.register("chosen_fields", chosen, cells)),
-            progress: code.register("progress", 32, 1 << SLOT_BITS),
+        let (versions, chosen) = (Version::all().take(detour.context.versions.len()), chosen_fields(detour).width);
+        let mut register = |name: String, width| detour.code.register(&name, width, 1 << SLOT_BITS);
+        let mut comparator = Self { sums: Vec::new(), chosen: Vec::new(), progress: register("progress".into(), 32) };
+        for version in versions {
+            comparator.sums.push(["copies", "ports", "bytes"].map(|name| register(format!("{name}_of_{version}"), 32)));
+            comparator.chosen.extend((chosen > 0).then(|| register(format!("chosen_fields_of_{version}"), chosen)));
         }
+        comparator
     }
 
     /// Gives a picked packet a slot.
@@ -47,10 +48,8 @@ impl Comparator {
         let number = code.increase(counter, Expr::number(32, 0), Expr::number(32, 1));
         code.set(goes.number, number);
         code.set_number(goes.is_compared, 1);
-        for version in 0..detour.context.versions.len() as u64 {
-            for register in self.sums {
-                code.store(register, cell(Expr::number(8, version), code.get(goes.number)), Expr::number(32, 0));
-            }
+        for &register in self.sums.as_flattened() {
+            code.store(register, slot(code.get(goes.number)), Expr::number(32, 0));
         }
     }
 
@@ -76,8 +75,9 @@ impl Comparator {
         let (values, Detour { code, came, .. }) = (chosen_fields(detour), detour);
         code.when(code.get(came.is_compared), |code| {
             code.increase(self.progress, slot(code.get(came.number)), Expr::number(32, 1));
-            if let Some(chosen) = self.chosen {
-                code.when(has_metadata, |it| it.store(chosen, cell(it.get(came.version), it.get(came.number)), values));
+            for (version, &chosen) in (0..).zip(&self.chosen) {
+                let is_due = has_metadata.clone().and(code.get(came.version).is(version));
+                code.when(is_due, |it| it.store(chosen, slot(it.get(came.number)), values.clone()));
             }
         });
     }
@@ -117,8 +117,12 @@ impl Comparator {
             let port = code.get(came.port).resize(64, false).binary(Add, Expr::number(64, 1));
             // Squared, so that other ports do not give the same sum.
             let amounts = [Expr::number(32, 1), spread(port.clone().binary(Mul, port)), code.get(came.sum)];
-            for (register, amount) in self.sums.into_iter().zip(amounts) {
-                code.increase(register, cell(code.get(came.version), code.get(came.number)), amount);
+            for (version, sums) in (0..).zip(&self.sums) {
+                code.when(code.get(came.version).is(version), |code| {
+                    for (&register, amount) in sums.iter().zip(&amounts) {
+                        code.increase(register, slot(code.get(came.number)), amount.clone());
+                    }
+                });
             }
             let is_test = !code.get(came.version).is(0);
             detour.case(is_test, None, drop_packet);
@@ -150,9 +154,9 @@ impl Comparator {
         };
         let (counter, differs) = (code.program.counters.push(counter), code.field("differs", 1));
         let results = |code: &mut super::picking::Writer<'_>, version: u64| {
-            let index = cell(Expr::number(8, version), code.get(came.number));
-            let chosen = self.chosen.map_or(false.into(), |register| code.load("chosen", register, index.clone()));
-            (self.sums.map(|register| code.load("sum", register, index.clone())), chosen)
+            let (index, version) = (slot(code.get(came.number)), version as usize);
+            let chosen = self.chosen.get(version).map_or(false.into(), |&it| code.load("chosen", it, index.clone()));
+            (self.sums[version].map(|register| code.load("sum", register, index.clone())), chosen)
         };
         let ([copies, ports, bytes], chosen) = results(code, 0);
         for (version, &verdict) in (1..).zip(&goes.verdicts) {
@@ -164,9 +168,12 @@ impl Comparator {
                 !bytes.clone().equals(its_bytes),
                 !chosen.clone().equals(its_chosen),
             ];
-            for (kind, applies) in (1..6).zip(kinds).rev() {
-                code.when(applies, |code| code.set_number(verdict, kind as u64));
-            }
+            let (kinds, none) = ((1..6).zip(kinds).rev(), code.get(verdict));
+            let width = none.width;
+            code.set(
+                verdict,
+                kinds.fold(none, |other, (kind, applies)| applies.mux(Expr::number(width, kind as u64), other)),
+            );
             let index = code.get(verdict).resize(32, false).binary(Add, Expr::number(32, 8 * version));
             code.body.push(Op::Count { counter, index, bytes: code.get(v1.requests.frame_length) });
             code.set(differs, code.get(differs).or(!code.get(verdict).is(0)));
@@ -197,10 +204,6 @@ impl Comparator {
 
 fn slot(number: Expr) -> Expr {
     number.slice(0, SLOT_BITS).resize(32, false)
-}
-
-fn cell(version: Expr, number: Expr) -> Expr {
-    Expr::concat([version, number.slice(0, SLOT_BITS)]).resize(32, false)
 }
 
 fn drop_packet(detour: &mut Detour<'_>) {

@@ -5,6 +5,7 @@
 
 mod comparator;
 mod detour;
+mod fitting;
 mod import;
 pub mod independent;
 mod picking;
@@ -14,6 +15,7 @@ mod tables;
 mod weave;
 
 pub use detour::{COPY_SESSION, LOOP_PORT, REPORT_METER};
+pub use fitting::{Fitted, compose_within};
 pub use sharing::Weight;
 
 use import::{Imported, Pool};

@@ -28,7 +28,7 @@ pub(super) struct Prepared {
 pub(super) fn prepare(original: &Program, hardware: &Hardware, detach_memories: bool) -> Result<Prepared, Misfit> {
     refuse_run_to_completion(original)?;
     refuse_state_outside_stages(original)?;
-    let mut program = original.clone();
+    let mut program = Program { composition: None, ..original.clone() };
     unroll::unroll_loops(&mut program)?;
     let match_results = split::split_between_memories(&mut program, detach_memories);
     let controls = Gress::BOTH.map(|gress| gress.control(&program));
