@@ -14,6 +14,7 @@ mod diff;
 mod engine_flags;
 mod fit;
 mod logging;
+mod manual;
 mod merge;
 mod migrate;
 mod output_file;
@@ -63,6 +64,7 @@ enum Command {
     Diff(diff::Args),
     Versions(versions::Args),
     Shims(shims::Args),
+    Manual(manual::Args),
     State(state::Args),
     Migrate(migrate::Args),
 }
@@ -87,6 +89,7 @@ fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Some(Command::Shims(args)) => shims::run(args),
         Some(Command::State(args)) => state::run(args),
         Some(Command::Migrate(args)) => migrate::run(args),
+        Some(Command::Manual(args)) => manual::run(args),
         None => run::run(cli.switch),
     }
 }

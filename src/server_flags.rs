@@ -25,6 +25,9 @@ pub struct ServerFlags {
     /// Serve text commands on this port of 127.0.0.1 too, without TLS, for our simple_switch_CLI
     #[arg(long, value_name = "PORT")]
     thrift_port: Option<u16>,
+    /// Serve port, drop, queue and table figures for Prometheus, at /metrics, without TLS
+    #[arg(long, value_name = "HOST:PORT")]
+    metrics_addr: Option<String>,
     /// Serve with TLS
     #[arg(long, requires_all = ["grpc_server_cert", "grpc_server_key"])]
     grpc_server_ssl: bool,
@@ -47,6 +50,11 @@ impl ServerFlags {
     /// `needs_controller`.
     pub fn start(&self, device: &Arc<Device>, needs_controller: bool) -> anyhow::Result<Server> {
         let server = Server::new(device.clone())?;
+        if let Some(address) = &self.metrics_addr {
+            server.serve_metrics(
+                server::bind(address, PATIENCE).with_context(|| format!("cannot listen on {address}"))?,
+            )?;
+        }
         if let Some(port) = self.thrift_port {
             let is_only_address = self.grpc_server_addr.as_deref() == Some("none");
             match server::bind(&format!("127.0.0.1:{port}"), if is_only_address { PATIENCE } else { Duration::ZERO }) {

@@ -30,7 +30,7 @@ pub use clock::Clock;
 pub use drops::{DropReason, Drops};
 pub use interpreter::Trace;
 pub use pipeline::{Engine, Options, Pipeline};
-pub use queues::Queues;
+pub use queues::{QueueLoad, Queues};
 pub use state::{
     Baseline, CloneSession, ControlError, ControlErrorKind, CounterValue, CrcParameters, DigestMessage, Entry, Fault,
     Following, GroupMember, Member, MeterConfig, Replica, State, Target, Write, transfer,

@@ -34,6 +34,15 @@ pub(crate) struct Gauge {
     last_departure: AtomicU64,
 }
 
+/// How full one queue is, in packets.
+#[derive(Clone, Copy, Debug)]
+pub struct QueueLoad {
+    pub port: u32,
+    pub priority: u32,
+    pub waiting: u64,
+    pub capacity: u64,
+}
+
 const DEFAULT_DEPTH: u64 = 64;
 /// Bounds the memory that a queue can take.
 const GREATEST_DEPTH: u64 = 1 << 20;
@@ -47,6 +56,17 @@ impl Queues {
     /// Sets how fast packets may leave; 0 lifts the limit.
     pub fn set_rate(&self, port: Option<u32>, priority: Option<u32>, packets_per_second: u64) {
         self.change(|settings| set(&mut settings.rates, (port, priority), packets_per_second));
+    }
+
+    /// Of every queue that a port has had.
+    pub fn loads(&self) -> Vec<QueueLoad> {
+        let load = |(&(port, priority), gauge): (&(u32, u32), &Arc<Gauge>)| QueueLoad {
+            port,
+            priority,
+            waiting: gauge.depth.load(Relaxed),
+            capacity: gauge.capacity.load(Relaxed),
+        };
+        self.settings.lock().gauges.iter().map(load).collect()
     }
 
     /// For when the clock is set. No packet may be waiting.

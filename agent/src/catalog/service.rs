@@ -61,7 +61,8 @@ impl CatalogServer {
             Service { listing, worker, time_limit: limits.time, turns: Semaphore::new(MERGES_AT_ONCE).into() };
         let service = catalog_server::CatalogServer::new(service).max_decoding_message_size(limits.request_bytes);
         let runtime = server::runtime()?;
-        server::spawn(&runtime, listener, Routes::new(service), tls, Some(limits.time + PATIENCE))?;
+        let settings = tonic::transport::Server::builder().timeout(limits.time + PATIENCE);
+        server::spawn(&runtime, listener, Routes::new(service), tls, settings)?;
         Ok(Self { _runtime: runtime })
     }
 }

@@ -2,6 +2,7 @@
 
 mod control;
 mod conversation;
+mod metrics;
 mod tls;
 mod transfer;
 mod versions;
@@ -51,12 +52,18 @@ impl Server {
         if tls.is_none() && !address.ip().is_loopback() {
             tracing::warn!("listening on {address} without TLS: whoever can reach it controls the switch");
         }
-        spawn(&self.runtime, listener, self.commands().add_service(self.p4runtime.clone()), tls, None)
+        spawn(&self.runtime, listener, self.commands().add_service(self.p4runtime.clone()), tls, Default::default())
     }
 
     /// Serves only text commands.
     pub fn serve_commands(&self, listener: TcpListener) -> Result<()> {
-        spawn(&self.runtime, listener, self.commands(), None, None)
+        spawn(&self.runtime, listener, self.commands(), None, Default::default())
+    }
+
+    /// Serves `/metrics` over plain HTTP.
+    pub fn serve_metrics(&self, listener: TcpListener) -> Result<()> {
+        let routes = metrics::router(self.device.clone()).into();
+        spawn(&self.runtime, listener, routes, None, transport::Server::builder().accept_http1(true))
     }
 
     fn commands(&self) -> Routes {
@@ -71,21 +78,20 @@ pub(crate) fn runtime() -> io::Result<Runtime> {
     builder.worker_threads(1).max_blocking_threads(8).thread_name("grpc").enable_all().build()
 }
 
-/// Serves `routes` until the runtime is dropped. A call that outlasts `time_limit` fails.
+/// Serves `routes` until the runtime is dropped.
 pub(crate) fn spawn(
     runtime: &Runtime,
     listener: TcpListener,
     routes: Routes,
     tls: Option<&Tls>,
-    time_limit: Option<Duration>,
+    settings: transport::Server,
 ) -> Result<()> {
     let _entered = runtime.enter();
     let address = listener.local_addr()?;
     listener.set_nonblocking(true)?;
     let incoming = TcpIncoming::from(tokio::net::TcpListener::from_std(listener)?).with_nodelay(Some(true));
     let incoming = incoming.with_keepalive(Some(KEEPALIVE)).with_keepalive_interval(Some(KEEPALIVE / 4));
-    let builder = transport::Server::builder().max_concurrent_streams(MOST_CALLS);
-    let router = time_limit.into_iter().fold(builder, transport::Server::timeout).add_routes(routes);
+    let router = settings.max_concurrent_streams(MOST_CALLS).add_routes(routes);
     let report = move |error| tracing::error!("stopped serving {address}: {}", describe(&error));
     match tls.map(|tls| tls.acceptor()).transpose()? {
         Some(acceptor) => {
