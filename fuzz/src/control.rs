@@ -102,7 +102,7 @@ fn commands_as_comments() -> String {
 }
 
 pub fn entries(input: &[u8]) -> bool {
-    with_file(input, |device, path| device.load(PROGRAM.clone(), &[path.to_owned().into()]).is_ok())
+    with_file(input, |device, path| device.load(PROGRAM.clone(), &[path.to_owned()]).is_ok())
 }
 
 pub fn stf_seeds() -> Vec<Vec<u8>> {

@@ -124,7 +124,7 @@ impl Pair {
         let device = |engine| {
             let switch = Switch::new(Options { engine, clock: Clock::manual(), ..Options::default() }).unwrap();
             let device = Device::new(switch, Default::default());
-            device.load(program.clone(), &Vec::from_iter(entries.clone().map(Into::into))).ok().map(|()| device)
+            device.load(program.clone(), entries.as_slice()).ok().map(|()| device)
         };
         let is_random = program.ops().any(|op| matches!(op, Op::Random { .. }))
             || program.calculations.values().any(|it| it.algorithm == Algorithm::Random);
