@@ -8,6 +8,9 @@ use crate::rmt::{self, Target};
 use p4switch_ir::{Program, Version};
 use std::collections::BTreeSet;
 
+/// Each table that has joined one of an earlier version.
+type SharedTables = BTreeSet<(Version, String)>;
+
 #[derive(Debug)]
 pub struct Fitted {
     pub composite: Composite,
@@ -31,7 +34,7 @@ pub fn compose_within(programs: &[Program], settings: &Settings, target: &Target
     };
 
     let (mut settings, mut most) = (settings.clone(), 0);
-    let mut best: Option<(BTreeSet<(Version, String)>, Composite, usize)> = None;
+    let mut best: Option<(SharedTables, Composite, usize)> = None;
     for _ in 0..=2 * wanted.len() {
         settings.most_shared = Some(most);
         let (shared, composite, stages) = attempt(&settings)?;
@@ -55,8 +58,7 @@ pub fn compose_within(programs: &[Program], settings: &Settings, target: &Target
     })
 }
 
-/// Each table that has joined one of an earlier version.
-fn shared_tables(composite: &Composite) -> BTreeSet<(Version, String)> {
+fn shared_tables(composite: &Composite) -> SharedTables {
     let Some(composition) = &composite.program.composition else { return BTreeSet::new() };
     let joiners = composition.shared_tables(&composite.program).into_iter().flat_map(|it| it.users.into_iter().skip(1));
     let program = |version: Version| &composition.versions[usize::from(version.0)].program;
