@@ -43,7 +43,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         device.load(program.clone(), &args.loading.entries)?;
         Some(device.configuration()?)
     };
-    let analysis = Analysis::new(&program, configuration.as_ref());
+    let analysis = Analysis::new(program.production(), configuration.as_ref());
     let picture = || analysis.picture(if args.whole { View::Whole } else { View::Pruned });
     let mut files = Vec::from_iter(args.dot.as_deref().map(|path| (path, picture().dot().into_bytes())));
     if let Some(path) = &args.svg {

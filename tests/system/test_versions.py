@@ -31,7 +31,7 @@ def traffic(source, destination, folder):
     }
     with contextlib.ExitStack() as stack:
         logs = [stack.enter_context((folder / name).open("w")) for name in commands]
-        senders = [source.popen(command, stdout=log) for command, log in zip(commands.values(), logs)]
+        senders = [source.popen(command, stdout=log) for command, log in zip(commands.values(), logs, strict=True)]
         try:
             yield
             time.sleep(0.5)
@@ -61,7 +61,7 @@ def test_a_bug_is_found_and_rolled_back_and_a_good_version_promoted_with_nothing
 
         def wait_for_more(count):
             before = [test[count] for test in tests()]
-            eventually(lambda: all(test[count] > was + 20 for test, was in zip(tests(), before)), f"more {count}")
+            eventually(lambda: all(test[count] > was + 20 for test, was in zip(tests(), before, strict=True)), f"more {count}")
 
         def losses():
             """The bridge itself drops a flooded frame's copy for the port that it came from, in egress."""

@@ -59,6 +59,7 @@ fn a_composed_program_takes_entries_for_each_version_or_for_all() {
             && it["merged_id"] != it["id"])
     );
     let entries = "--entries all.txt --entries test=own.txt";
+    assert!(folder.p4switch(&format!("state both.bin {entries}"), 0).contains("In.visits"));
     folder
         .p4switch(&format!("compose --canary a.bin b.bin --share 50% {entries} -o both.p4 --entries-out both.txt"), 0);
     for program in [format!("both.bin {entries}"), "both.p4 --entries both.txt".into()] {
@@ -112,6 +113,7 @@ fn diff_groups_by_cause_and_writes_a_test_that_tells_the_programs_apart() {
     let folder = Folder::with(&[("a", ""), ("b", "THIRD"), ("chance", "CHANCE")]);
     folder.write("own.txt", "table_add routes forward 2 => 6");
     assert_eq!(folder.p4switch("diff chance.bin chance.bin --pcap 1@in.pcap", 0), "no difference in 8 packets\n");
+    folder.p4switch("diff a.bin chance.bin --cpu-port 1 --pcap 1@in.pcap", 1);
     let result = folder.json("diff a.bin b.bin --entries test=own.txt --pcap 1@in.pcap -o tests", 1);
     let causes = result["causes"]
         .as_array()

@@ -1,12 +1,19 @@
 //! A test version becomes production, between two packets.
 
-use p4switch_ir::{Cells, Operator, Share, Version};
+use p4switch_ir::{Cells, Operator, Program, Share, Steering, Version};
 use p4switch_runtime::transfer::Scope;
 
-use super::Trial;
 use crate::device::{Device, Programs};
-use crate::error::Result;
+use crate::error::{Result, error};
 use crate::transfer::{Copy, Report, Terms};
+
+/// Which state the new production takes from the old one. It takes the rest from the version.
+struct Inheritance<'a> {
+    production: &'a Program,
+    version: &'a Program,
+    /// If the version follows production: the tables that it cannot follow.
+    left_out: Option<Vec<String>>,
+}
 
 impl Device {
     /// The new production has the entries that the version ran with. Its registers and counters are production's, with
@@ -14,61 +21,34 @@ impl Device {
     pub(crate) fn promote(&self, programs: &mut Programs, version: Version, terms: &Terms) -> Result<Report> {
         programs.running()?.trial().test(version)?;
         let old = &*programs.running()?;
-        let Some((trial, test)) = old.trial.as_ref().and_then(|trial| Some((trial, trial.tests.get(&version)?))) else {
-            return Ok(Report::default());
-        };
-        let Some(promoted) = &test.programs.running else { return Ok(Report::default()) };
+        let parts = old.trial.as_ref().and_then(|trial| {
+            let test = trial.tests.get(&version)?;
+            Some((trial, test, test.programs.running.as_ref()?))
+        });
+        let (trial, test, promoted) = parts.ok_or_else(|| error!(NotFound, "there is no version `{version}`"))?;
         let mut new = promoted.renewed(self.switch().compile(promoted.pipeline.state.program().clone())?);
-        new.succeed(old, test.follower.is_none());
+        let follows = test.follower.is_some();
+        new.succeed(old, !follows);
         let (codes, steering) = trial.without(version);
         new.pipeline.code.set_trial(self.prepare_trial(&new, &codes, &steering)?);
-        let (before, own) = (old.pipeline.program(), promoted.pipeline.program());
-        let left_out = test.follower.as_ref().map(|follower| follower.tables_left_out(&old.pipeline.state));
-        let is_productions = |kind: &str, name: &str| {
-            let cells = [before, own].map(|program| {
-                let counters =
-                    program.counters.values().filter(|_| kind == "counter").map(|it| (&it.label.name, it.cells));
-                let meters = program.meters.values().filter(|_| kind == "meter").map(|it| (&it.label.name, it.cells));
-                let (_, cells) = counters.chain(meters).find(|(other, _)| *other == name)?;
-                if let Cells::Direct(table) = cells { Some(&*program.tables[table].label.name) } else { None }
-            });
-            // Entries go with their direct counters and meters.
-            let table = if kind == "table" { Some(name) } else { cells[0].or(cells[1]) };
-            let is_in =
-                |program: &p4switch_ir::Program, table| program.tables.values().any(|it| it.label.name == table);
-            match (&left_out, table) {
-                (Some(left_out), Some(table)) => {
-                    is_in(before, table) && !(is_in(own, table) && left_out.iter().any(|it| it == table))
-                }
-                (None, Some(_)) => false,
-                (Some(_), None) if kind == "meter" => before.meters.values().any(|it| it.label.name == name),
-                (Some(_), None) if kind == "action profile" => before.profiles.values().any(|it| it.label.name == name),
-                (_, None) => ["register", "counter", "queue"].contains(&kind),
-            }
+
+        let inheritance = Inheritance {
+            production: old.pipeline.program(),
+            version: promoted.pipeline.program(),
+            left_out: test.follower.as_ref().map(|follower| follower.tables_left_out(&old.pipeline.state)),
         };
-        let is_versions = |kind: &str, name: &str| !is_productions(kind, name);
-        let scopes = [
-            (promoted, Scope { settings: left_out.is_none(), includes: &is_versions }),
-            (old, Scope { settings: left_out.is_some(), includes: &is_productions }),
-        ];
-        let copies = scopes.into_iter().map(|(from, scope)| Copy::start(from, &mut new, scope, &Default::default(), 0));
-        let copies = copies.collect::<Result<Vec<_>>>()?;
+        let inherited = Scope { settings: follows, includes: &|kind, name| inheritance.includes(kind, name) };
+        let own = Scope { settings: !follows, includes: &|kind, name| !inheritance.includes(kind, name) };
+        let own = Copy::start(promoted, &mut new, own, &Default::default(), 0)?;
+        let inherited = Copy::start(old, &mut new, inherited, &Default::default(), 0)?;
         let report = self.install_if(&mut new, Some(old), terms, |new| {
-            let mut report = Report::default();
-            for copy in copies {
-                report.findings.extend(copy.finish(new)?.import.findings());
-            }
+            let findings = [own.finish(new)?.import.findings(), inherited.finish(new)?.import.findings()].concat();
+            let (state, tested) = (&new.pipeline.state, &promoted.pipeline.state);
             if trial.steering.operator == Operator::Canary {
-                new.pipeline
-                    .state
-                    .add_counts(&promoted.pipeline.state, &test.baseline, |name| is_productions("counter", name));
+                state.add_counts(tested, &test.baseline, |name| inheritance.includes("counter", name));
             }
-            new.pipeline.state.merge_registers(
-                &promoted.pipeline.state,
-                &test.baseline,
-                trial.has_most_traffic(version),
-            );
-            Ok((report, None))
+            state.merge_registers(tested, &test.baseline, has_more_traffic(&trial.steering, version));
+            Ok((Report { findings, ..Report::default() }, None))
         })?;
         if report.is_done {
             programs.running()?.trial().remove(version);
@@ -78,9 +58,36 @@ impl Device {
     }
 }
 
-impl Trial {
-    fn has_most_traffic(&self, version: Version) -> bool {
-        let productions = Share::WHOLE.parts() - self.steering.shares.values().map(|share| share.parts()).sum::<u64>();
-        self.steering.operator == Operator::Canary && self.steering.share_of(version).parts() > productions
+impl Inheritance<'_> {
+    /// What a follower took from production comes from there afresh, with what only the controller's writes carry, such as
+    /// idle timeouts.
+    fn includes(&self, kind: &str, name: &str) -> bool {
+        let Self { production, version, left_out } = self;
+        let has_table = |program: &Program, name| program.tables.values().any(|table| table.label.name == name);
+        match (kind, table_of(production, kind, name).or(table_of(version, kind, name)), left_out) {
+            (_, Some(table), Some(left_out)) if left_out.iter().any(|it| it == table) => !has_table(version, table),
+            (_, Some(table), Some(_)) => has_table(production, table),
+            ("register" | "counter" | "queue", None, _) => true,
+            ("meter", None, Some(_)) => production.meters.values().any(|meter| meter.label.name == name),
+            ("action profile", None, Some(_)) => production.profiles.values().any(|it| it.label.name == name),
+            _ => false,
+        }
     }
+}
+
+/// The table that a thing is, or whose entries it goes with.
+fn table_of<'a>(program: &'a Program, kind: &str, name: &'a str) -> Option<&'a str> {
+    let cells = match kind {
+        "table" => return Some(name),
+        "counter" => program.counters.values().find(|counter| counter.label.name == name)?.cells,
+        "meter" => program.meters.values().find(|meter| meter.label.name == name)?.cells,
+        _ => return None,
+    };
+    if let Cells::Direct(table) = cells { Some(&program.tables[table].label.name) } else { None }
+}
+
+/// Than production.
+fn has_more_traffic(steering: &Steering, version: Version) -> bool {
+    let productions = Share::WHOLE.parts() - steering.shares.values().map(|share| share.parts()).sum::<u64>();
+    steering.operator == Operator::Canary && steering.share_of(version).parts() > productions
 }

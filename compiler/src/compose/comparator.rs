@@ -4,8 +4,10 @@
 //! summed in a register, and dropped unless they are production's. The judge goes round until nothing more happens, and
 //! leaves as a report if the sums differ. So copies are compared too, however a version makes them.
 
-use super::detour::{COPY_SESSION, Detour, LOOP_PORT, REPORT_METER, Step};
+use super::detour::{COPY_SESSION, Detour, LOOP_PORT, REPORT_METER};
 use super::picking::{at_least, scale, spread};
+use super::shim::Step;
+use super::writer::Writer;
 use p4switch_ir::BinaryOp::{Add, Mul, Sub};
 use p4switch_ir::arch::v1model::InstanceType;
 use p4switch_ir::*;
@@ -56,7 +58,7 @@ impl Comparator {
     /// In egress: each copy is cloned for the next version, and the last for the judge.
     pub fn copy(&self, detour: &mut Detour<'_>) {
         let Detour { code, goes, v1, context, .. } = detour;
-        let is_entering = |code: &super::picking::Writer<'_>| code.get(goes.step).is(Step::Enter as u64);
+        let is_entering = |code: &Writer<'_>| code.get(goes.step).is(Step::Enter as u64);
         code.when(code.get(v1.standard.instance_type).is(InstanceType::EgressClone as u64), |code| {
             let version = code.get(goes.version);
             let next = version.clone().binary(Add, Expr::number(version.width, 1));
@@ -153,7 +155,7 @@ impl Comparator {
             unit: CounterUnit::Packets,
         };
         let (counter, differs) = (code.program.counters.push(counter), code.field("differs", 1));
-        let results = |code: &mut super::picking::Writer<'_>, version: u64| {
+        let results = |code: &mut Writer<'_>, version: u64| {
             let (index, version) = (slot(code.get(came.number)), version as usize);
             let chosen = self.chosen.get(version).map_or(false.into(), |&it| code.load("chosen", it, index.clone()));
             (self.sums[version].map(|register| code.load("sum", register, index.clone())), chosen)

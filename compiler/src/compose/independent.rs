@@ -123,13 +123,13 @@ impl Graph {
         let vertices = Vec::from_iter(part.ones());
         let around: Vec<Vec<usize>> = self.neighbours.iter().map(|it| it.intersection(part).collect()).collect();
         let mean = self.weigh(&vertices) as f64 / vertices.len() as f64;
-        let moves = (60 * vertices.len()).min(60_000);
+        let moves = (100 * vertices.len()).min(100_000);
         // For each vertex, its weight less that of its neighbours in the set.
         let mut gains: Vec<i64> = self.weights.iter().map(|&weight| weight as i64).collect();
         let (mut set, mut weight, mut best) = (FixedBitSet::with_capacity(part.len()), 0, (0, Vec::new()));
         let mut rng = fastrand::Rng::with_seed(SEED);
         for step in (0..ROUNDS).flat_map(|_| 0..STEPS) {
-            let temperature = mean * 0.3 * 0.1f64.powf(step as f64 / STEPS as f64);
+            let temperature = mean * 0.7 * 0.4f64.powf(step as f64 / STEPS as f64);
             let hopeless = (-16.0 * temperature) as i64;
             for _ in 0..moves {
                 let vertex = vertices[rng.usize(..vertices.len())];

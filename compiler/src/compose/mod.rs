@@ -9,17 +9,21 @@ mod fitting;
 mod import;
 pub mod independent;
 mod picking;
+mod pool;
 mod psa;
 mod sharing;
+mod shim;
 mod tables;
 mod weave;
+mod writer;
 
 pub use detour::{COPY_SESSION, LOOP_PORT, REPORT_METER};
 pub use fitting::{Fitted, compose_within};
 pub use sharing::Weight;
 
-use import::{Imported, Pool};
+use import::Imported;
 use p4switch_ir::*;
+use pool::Pool;
 use weave::Woven;
 
 #[derive(Clone, Debug)]

@@ -2,7 +2,8 @@
 //! test version. It carries its version on every path.
 
 use super::Context;
-use super::picking::{Writer, merged_number};
+use super::picking::merged_number;
+use super::writer::Writer;
 use p4switch_ir::arch::psa::{PacketPath, Psa};
 use p4switch_ir::{Architecture, Program, Sampling};
 

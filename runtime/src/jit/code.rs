@@ -90,6 +90,7 @@ impl Code {
 
     /// Runs a routine on the frames from `first` on, none of which has been run, and stops after one that yields.
     /// Returns where it stopped.
+    #[inline]
     pub fn run(
         &self,
         routine: usize,
@@ -125,6 +126,7 @@ impl Code {
         }
     }
 
+    #[inline(always)]
     fn enter(
         &self,
         entry: Entry,

@@ -77,8 +77,9 @@ impl Trial {
         self.tests.iter().position(|test| test.version == version)
     }
 
+    #[inline]
     pub(crate) fn is_inner(&self, port: u32) -> bool {
-        self.steering.inner_ports.contains(&port)
+        !self.steering.inner_ports.is_empty() && self.steering.inner_ports.contains(&port)
     }
 }
 

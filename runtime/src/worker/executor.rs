@@ -55,6 +55,20 @@ impl Executor {
                 Environment { state, reading, context: &mut self.context },
             );
         }
+        self.interpret(pipeline, routine, batch, first, reading)
+    }
+
+    /// Apart from `run`, so that the way into compiled code saves no registers for this loop.
+    #[inline(never)]
+    fn interpret(
+        &mut self,
+        pipeline: &Pipeline,
+        routine: usize,
+        batch: &mut Batch,
+        first: usize,
+        reading: &Reading<'_>,
+    ) -> usize {
+        let state = &*pipeline.state;
         for position in first..batch.len() {
             let environment = Environment { state, reading, context: &mut self.context };
             pipeline.interpreter.run(&pipeline.plan, routine, batch, position, environment, self.tracer.as_mut());

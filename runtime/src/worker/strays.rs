@@ -12,14 +12,15 @@ pub(super) struct Strays {
 }
 
 impl Strays {
-    pub fn is_cpu(&self, port: u32) -> bool {
-        self.cpu_ports.contains(&Some(port))
+    /// A frame that is run in process is from a capture or a test, whatever its port.
+    pub fn is_from_controller(&self, port: u32) -> bool {
+        self.cpu_ports.contains(&Some(port)) && self.gathered.is_none()
     }
 
     pub fn deliver(&mut self, port: u32, frame: &[u8], drops: &mut Drops) {
         if let Some(gathered) = &mut self.gathered {
             gathered.push((port, frame.to_vec()));
-        } else if !self.is_cpu(port) {
+        } else if !self.cpu_ports.contains(&Some(port)) {
             drops.add(DropReason::NoSuchPort, 1);
         } else if self.to_controller.is_full() || self.to_controller.try_send(frame.to_vec()).is_err() {
             drops.add(DropReason::ControllerBusy, 1);

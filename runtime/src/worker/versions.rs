@@ -9,6 +9,7 @@ use crate::trial::{Comparison, Count, Course, Sampler, Trial, flag};
 use crate::{Batch, DropReason, Pipeline};
 use foldhash::HashMap;
 use p4switch_ir::{Operator, Sampling, Version};
+use std::ops::Range;
 use std::sync::Arc;
 
 /// What a worker needs of its own for a trial.
@@ -18,8 +19,6 @@ pub(super) struct Versions {
     pub seats: Vec<Seat>,
     rules: Executor,
     sampler: Sampler,
-    /// The positions of the batch's frames that are not simply production's.
-    picks: Vec<(usize, Version)>,
     /// Of the packet in hand.
     pub ticket: Ticket,
     /// While the packet in hand is compared.
@@ -88,58 +87,65 @@ impl Worker {
 
 impl<'a> Forwarder<'a> {
     pub fn forward_versions(&mut self, trial: &'a Trial) {
-        let count = self.worker.batch.len();
-        let mut picks = std::mem::take(&mut self.worker.versions.picks);
-        picks.clear();
-        if trial.only_counts {
-            self.pick_by_count(trial, &mut picks)
+        if trial.only_counts && !self.goes_by_stages() {
+            self.forward_picking(trial, false, |worker, next| worker.pick_by_count(trial, next));
         } else {
-            self.pick_each(trial, &mut picks)
+            self.forward_picking_each(trial);
         }
+    }
+
+    #[inline(never)]
+    fn forward_picking_each(&mut self, trial: &'a Trial) {
+        let chosen = self.pick_each(trial);
+        let mut picks = chosen.iter().copied().enumerate().take(self.worker.batch.len()).filter(|it| it.1.is_test());
+        self.forward_picking(trial, self.goes_by_stages(), |_, _| picks.next());
+    }
+
+    /// `pick` finds the first frame from a position on that is not simply production's. A canary of 1% may cost
+    /// four instructions for each packet, which is why its path is inlined and all else is kept out of it.
+    #[inline(always)]
+    fn forward_picking(
+        &mut self,
+        trial: &'a Trial,
+        by_stages: bool,
+        mut pick: impl FnMut(&mut Worker, usize) -> Option<(usize, Version)>,
+    ) {
+        let count = self.worker.batch.len();
         self.worker.executor.prefetch(self.pipeline, &mut self.worker.batch, self.reading);
-        let goes_by_stages = self.goes_by_stages();
         // The frames before `next` have been run, and those before `filed` sent on their way.
-        let (mut next, mut filed, mut taken) = (0, 0, 0);
-        for &(position, flag) in &picks {
-            filed = self.run_production(next..position, filed, goes_by_stages);
+        let (mut next, mut filed, mut own) = (0, 0, count);
+        loop {
+            let picked = pick(self.worker, next);
+            filed = self.run_production(next..picked.map_or(count, |it| it.0), filed, by_stages);
+            let Some((position, flag)) = picked else { break };
             next = position + 1;
             let test = trial.position_of(flag).filter(|_| trial.steering.operator == Operator::Canary);
-            taken += usize::from(test.is_some());
             if let Some(test) = test {
+                own -= 1;
                 trial.tests[test].pipeline.ledger.add(self.worker.number, Count::Packets, 1);
-                if !goes_by_stages && self.run_in_place(trial, test, position) {
+                if !by_stages && self.run_in_place(trial, test, position) {
                     continue;
                 }
             }
             self.file(filed..position);
             filed = next;
-            let ticket = Ticket { flag, test, comparison: None };
-            match test {
-                Some(_) if !goes_by_stages => self.with_ticket(ticket, |it| it.settle_picked(position)),
-                None if trial.steering.operator == Operator::Differential => self.compare(trial, position, flag),
-                _ => self.with_ticket(ticket, |it| it.forward_by_stages(position)),
-            }
+            self.follow_picked(trial, position, Ticket { flag, test, comparison: None }, by_stages);
         }
-        filed = self.run_production(next..count, filed, goes_by_stages);
         self.file(filed..count);
-        self.pipeline.ledger.add(self.worker.number, Count::Packets, (count - taken) as u64);
-        self.worker.versions.picks = picks;
+        self.pipeline.ledger.add(self.worker.number, Count::Packets, own as u64);
     }
 
-    #[inline]
-    fn pick_by_count(&mut self, trial: &Trial, picks: &mut Vec<(usize, Version)>) {
-        let Worker { versions, batch, strays, .. } = &mut *self.worker;
-        let mut next = 0;
-        while let Some((before, version)) = versions.sampler.pick_among(batch.len() - next, &trial.bounds) {
-            if !strays.is_cpu(batch.slots()[next + before].port) {
-                picks.push((next + before, version));
-            }
-            next += before + 1;
+    #[cold]
+    fn follow_picked(&mut self, trial: &'a Trial, position: usize, ticket: Ticket, by_stages: bool) {
+        match ticket.test {
+            Some(_) if !by_stages => self.with_ticket(ticket, |it| it.settle_picked(position)),
+            None if trial.steering.operator == Operator::Differential => self.compare(trial, position, ticket.flag),
+            _ => self.with_ticket(ticket, |it| it.forward_by_stages(position)),
         }
     }
 
     /// By flag, then by rule, then by share. What production's controller sends is production's.
-    fn pick_each(&mut self, trial: &Trial, picks: &mut Vec<(usize, Version)>) {
+    fn pick_each(&mut self, trial: &Trial) -> [Version; Batch::FRAMES] {
         let mut chosen = [None; Batch::FRAMES];
         if !trial.steering.inner_ports.is_empty() {
             self.strip_flags(trial, &mut chosen);
@@ -148,15 +154,17 @@ impl<'a> Forwarder<'a> {
             self.match_rules(rules, &mut chosen);
         }
         let Worker { versions, batch, strays, .. } = &mut *self.worker;
-        for (position, (&slot, chosen)) in batch.slots().iter().zip(chosen).enumerate() {
+        let mut picks = [Version::PRODUCTION; Batch::FRAMES];
+        for ((&slot, chosen), pick) in batch.slots().iter().zip(chosen).zip(&mut picks) {
             let version = chosen.unwrap_or_else(|| match trial.steering.sampling {
                 Sampling::Flows => trial.bounds.pick_flow(batch.bytes(slot)),
                 Sampling::Packets => versions.sampler.pick_among(1, &trial.bounds).unwrap_or_default().1,
             });
-            if version.is_test() && !strays.is_cpu(slot.port) {
-                picks.push((position, version));
+            if version.is_test() && !strays.is_from_controller(slot.port) {
+                *pick = version;
             }
         }
+        picks
     }
 
     fn strip_flags(&mut self, trial: &Trial, chosen: &mut [Option<Version>]) {
@@ -184,8 +192,8 @@ impl<'a> Forwarder<'a> {
     }
 
     /// Returns how far the batch is filed afterwards. Only a frame that yields has to be filed at once.
-    #[inline]
-    fn run_production(&mut self, mut frames: std::ops::Range<usize>, mut filed: usize, by_stages: bool) -> usize {
+    #[inline(always)]
+    fn run_production(&mut self, mut frames: Range<usize>, mut filed: usize, by_stages: bool) -> usize {
         if by_stages {
             frames.clone().for_each(|position| self.forward_by_stages(position));
             return frames.end;
@@ -194,7 +202,7 @@ impl<'a> Forwarder<'a> {
             let Worker { executor, batch, .. } = &mut *self.worker;
             frames.start = batch
                 .up_to(frames.end, |batch| executor.run(self.pipeline, Plan::WHOLE, batch, frames.start, self.reading));
-            if let Fate::Yielded(_) = Fate::from_code(batch.slots()[frames.start - 1].fate) {
+            if batch.slots()[frames.start - 1].fate >= Fate::Yielded(0).code() {
                 self.file(filed..frames.start);
                 filed = frames.start;
             }
@@ -203,7 +211,7 @@ impl<'a> Forwarder<'a> {
     }
 
     /// Runs a test version on a frame of the batch. Returns whether the frame can be filed like one of production's.
-    #[inline]
+    #[inline(always)]
     fn run_in_place(&mut self, trial: &Trial, test: usize, position: usize) -> bool {
         let Worker { versions, batch, executor, lanes, number, .. } = &mut *self.worker;
         let (pipeline, own) = (&*trial.tests[test].pipeline, &mut versions.seats[test].executor);
@@ -224,19 +232,25 @@ impl<'a> Forwarder<'a> {
     }
 
     /// Sends frames that have been run on their way.
-    #[inline]
-    fn file(&mut self, frames: std::ops::Range<usize>) {
+    #[inline(always)]
+    fn file(&mut self, frames: Range<usize>) {
         if let Some(trial) = self.trial.filter(|trial| !trial.steering.inner_ports.is_empty()) {
-            let (slots, buffer) = self.worker.batch.parts_mut();
-            for slot in slots[frames.clone()].iter_mut().filter(|slot| slot.fate == Fate::Forwarded.code()) {
-                let room = &mut buffer[slot.start as usize - flag::LENGTH..(slot.start + slot.length) as usize];
-                if flag::is_needed(&room[flag::LENGTH..], Version::PRODUCTION) && trial.is_inner(slot.port) {
-                    flag::add(room, Version::PRODUCTION);
-                    (slot.start, slot.length) = (slot.start - flag::LENGTH as u32, slot.length + flag::LENGTH as u32);
-                }
-            }
+            self.escape_flags(trial, frames.clone());
         }
         self.sort(frames);
+    }
+
+    /// Flags those of production's frames that the next switch would otherwise take for flagged ones.
+    #[inline(never)]
+    fn escape_flags(&mut self, trial: &Trial, frames: Range<usize>) {
+        let (slots, buffer) = self.worker.batch.parts_mut();
+        for slot in slots[frames].iter_mut().filter(|slot| slot.fate == Fate::Forwarded.code()) {
+            let room = &mut buffer[slot.start as usize - flag::LENGTH..(slot.start + slot.length) as usize];
+            if flag::is_needed(&room[flag::LENGTH..], Version::PRODUCTION) && trial.is_inner(slot.port) {
+                flag::add(room, Version::PRODUCTION);
+                (slot.start, slot.length) = (slot.start - flag::LENGTH as u32, slot.length + flag::LENGTH as u32);
+            }
+        }
     }
 
     /// Does `work` on a packet with this ticket, as the version that runs it.
@@ -284,6 +298,17 @@ impl<'a> Forwarder<'a> {
 }
 
 impl Worker {
+    #[inline(always)]
+    fn pick_by_count(&mut self, trial: &Trial, mut next: usize) -> Option<(usize, Version)> {
+        loop {
+            let (before, version) = self.versions.sampler.pick_among(self.batch.len() - next, &trial.bounds)?;
+            if !self.strays.is_from_controller(self.batch.slots()[next + before].port) {
+                return Some((next + before, version));
+            }
+            next += before + 1;
+        }
+    }
+
     /// Swaps the executor with a test version's. The time and a trace stay with the worker.
     fn change_seats(&mut self, test: usize) {
         let (own, other) = (&mut self.executor, &mut self.versions.seats[test].executor);
