@@ -61,7 +61,9 @@ def test_a_bug_is_found_and_rolled_back_and_a_good_version_promoted_with_nothing
 
         def wait_for_more(count):
             before = [test[count] for test in tests()]
-            eventually(lambda: all(test[count] > was + 20 for test, was in zip(tests(), before, strict=True)), f"more {count}")
+            eventually(
+                lambda: all(test[count] > was + 20 for test, was in zip(tests(), before, strict=True)), f"more {count}"
+            )
 
         def losses():
             """The bridge itself drops a flooded frame's copy for the port that it came from, in egress."""

@@ -128,3 +128,31 @@ fn diff_groups_by_cause_and_writes_a_test_that_tells_the_programs_apart() {
     // The second needs no earlier packet.
     assert_eq!(result["causes"][1]["test"].as_str().unwrap().matches("\npacket ").count(), 1);
 }
+
+#[test]
+fn an_action_of_both_controls_is_exported_once() {
+    let folder = Folder::with(&[]);
+    folder.write(
+        "both.p4",
+        "#include <v1model.p4>
+        header h_t { bit<8> n; } struct hs { h_t h; } struct m {}
+        action add(inout bit<8> to, bit<8> amount) { to = to + amount; }
+        parser P(packet_in p, out hs h, inout m m, inout standard_metadata_t s) {
+            state start { p.extract(h.h); transition accept; }
+        }
+        control C(inout hs h, inout m m) { apply {} }
+        control I(inout hs h, inout m m, inout standard_metadata_t s) {
+            table first { actions = { add(h.h.n); } default_action = add(h.h.n, 1); }
+            apply { s.egress_spec = 2; first.apply(); }
+        }
+        control E(inout hs h, inout m m, inout standard_metadata_t s) {
+            table second { key = { h.h.n: exact; } actions = { add(h.h.n); } }
+            apply { second.apply(); }
+        }
+        control D(packet_out p, in hs h) { apply { p.emit(h.h); } }
+        V1Switch(P(), C(), I(), E(), C(), D()) main;",
+    );
+    folder.write("sums.stf", "table_add second add 2 => 16\npacket 1 01\nexpect 2 12 $");
+    folder.p4switch("compose --canary both.p4 both.p4 --weight all=0 -o out.p4", 0);
+    folder.p4switch("test out.p4 sums.stf", 0);
+}

@@ -66,16 +66,23 @@ pub(super) fn add_merged(program: &mut Program, users: &[User], key: &Expr, k: f
 
 /// Gives another name to an action that has the name of an earlier one, and does something else.
 pub(super) fn name_actions_apart(program: &mut Program) {
-    let mut variants: HashMap<String, Vec<Action>> = HashMap::default();
-    for action in program.actions.values_mut() {
-        let is_same = |other: &Action| {
-            other.params.iter().map(|it| it.field).eq(action.params.iter().map(|it| it.field))
+    // In source, a table's direct meter is read by its actions, which no other table can then list.
+    let metered = program.tables.iter().filter(|(_, it)| it.on_hit.iter().any(|op| matches!(op, Op::Meter { .. })));
+    let readers: HashMap<_, _> =
+        metered.flat_map(|(id, table)| table.actions.iter().map(move |it| (it.action, id))).collect();
+    let mut variants: HashMap<String, Vec<(Action, Option<TableId>)>> = HashMap::default();
+    for id in program.actions.ids() {
+        let action = &mut program.actions[id];
+        let reads = readers.get(&id).copied().filter(|_| action.label.name != "NoAction");
+        let is_same = |(other, other_reads): &(Action, Option<TableId>)| {
+            *other_reads == reads
+                && other.params.iter().map(|it| it.field).eq(action.params.iter().map(|it| it.field))
                 && other.body.nodes.len() == action.body.nodes.len()
                 && other.body.nodes.values().zip(action.body.nodes.values()).all(|(a, b)| are_equal(a, b))
         };
         let known = variants.entry(action.label.name.clone()).or_default();
         let variant = known.iter().position(is_same).unwrap_or_else(|| {
-            known.push(action.clone());
+            known.push((action.clone(), reads));
             known.len() - 1
         });
         if variant > 0 {

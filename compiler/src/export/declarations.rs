@@ -2,12 +2,13 @@
 
 use super::expressions::keyset;
 use super::names::Scope;
-use super::{Outcome, Printer, list, quoted};
+use super::{Outcome, Printer, WITH_STANDARD, list, quoted};
 use p4switch_ir::*;
 use std::collections::BTreeSet;
 
 /// No meter gives this colour.
 const NO_COLOR: u64 = 3;
+const HANDED: &str = "hdr, meta, standard";
 
 impl Printer<'_> {
     pub(super) fn types(&mut self) {
@@ -91,6 +92,28 @@ impl Printer<'_> {
         name
     }
 
+    /// An action has one declaration, so one that both controls list is outside them, and is handed their parameters.
+    pub(super) fn common_actions(&mut self) -> Outcome {
+        let program = self.program;
+        let listed_in = |block| {
+            let tables = Access::of(program, [block]).tables.into_iter().map(|table| &program.tables[table]);
+            tables.flat_map(|table| table.actions.iter().map(move |listed| (&program.actions[listed.action], table)))
+        };
+        let in_ingress = BTreeSet::from_iter(listed_in(self.v1.ingress).map(|(action, _)| &action.label.name));
+        for (action, table) in listed_in(self.v1.egress).filter(|(action, _)| !is_no_action(action)) {
+            if in_ingress.contains(&action.label.name) && self.common_actions.insert(&action.label.name) {
+                self.line("");
+                self.action(action, table)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// What comes before an action's own parameters or arguments.
+    fn leading(&self, action: &Action, text: &str) -> Option<String> {
+        self.common_actions.contains(&*action.label.name).then(|| text.into())
+    }
+
     /// The tables of a control, each after what it needs.
     pub(super) fn tables(&mut self, tables: &BTreeSet<TableId>) -> Outcome {
         let program = self.program;
@@ -107,7 +130,7 @@ impl Printer<'_> {
             };
             self.instance("profile", label, constructor);
         }
-        let mut written = BTreeSet::new();
+        let mut written = self.common_actions.clone();
         for &id in tables {
             let table = &program.tables[id];
             let mut properties = self.direct_externs(id);
@@ -169,7 +192,8 @@ impl Printer<'_> {
             };
             format!("{annotation}bit<{}> {name}", self.program.fields[*field].width)
         };
-        let params = list(action.params.iter().zip(&self.params).map(declare));
+        let own = action.params.iter().zip(&self.params).map(declare);
+        let params = list(self.leading(action, WITH_STANDARD).into_iter().chain(own));
         let name = self.action_name(action);
         self.braced(format!("{}action {name}({params})", named(&action.label)), |this| {
             this.read_direct_meter(table)?;
@@ -212,7 +236,9 @@ impl Printer<'_> {
         }
         let listed = table.actions.iter().map(|listed| {
             let scope = ["", "@tableonly ", "@defaultonly "][listed.scope as usize];
-            format!("{scope}{}; ", self.action_name(&program.actions[listed.action]))
+            let action = &program.actions[listed.action];
+            let handed = String::from_iter(self.leading(action, HANDED).map(|handed| format!("({handed})")));
+            format!("{scope}{}{handed}; ", self.action_name(action))
         });
         let listed = String::from_iter(listed);
         self.line(format!("actions = {{ {listed}}}"));
@@ -241,8 +267,9 @@ impl Printer<'_> {
     }
 
     fn call(&mut self, table: TableId, call: &ActionCall) -> String {
-        let name = self.action_name(self.program.action_of(table, call.action));
-        format!("{name}({})", list(call.arguments.iter().map(|argument| format!("{argument:?}"))))
+        let action = self.program.action_of(table, call.action);
+        let own = call.arguments.iter().map(|argument| format!("{argument:?}"));
+        format!("{}({})", self.action_name(action), list(self.leading(action, HANDED).into_iter().chain(own)))
     }
 }
 

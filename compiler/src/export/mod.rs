@@ -11,6 +11,7 @@ use crate::{frontend, load};
 use names::Names;
 use p4switch_ir::arch::v1model::V1Model;
 use p4switch_ir::*;
+use std::collections::BTreeSet;
 
 /// The source, and the program that it compiles to.
 #[derive(Debug)]
@@ -42,6 +43,7 @@ pub fn export(program: &Program, introduction: &str) -> Result<Exported, ExportE
         names: Names::new(program, v1),
         block: v1.parser,
         params: Vec::new(),
+        common_actions: BTreeSet::new(),
         text: String::new(),
         depth: 0,
     };
@@ -72,6 +74,8 @@ struct Printer<'a> {
     /// What is being written: the block, and in an action its parameters.
     block: BlockId,
     params: Vec<(FieldId, String)>,
+    /// Those that ingress and egress both list.
+    common_actions: BTreeSet<&'a str>,
     text: String,
     depth: usize,
 }
@@ -86,6 +90,7 @@ impl Printer<'_> {
         self.types();
         self.shared_externs();
         self.parser()?;
+        self.common_actions()?;
         let controls = [
             (v1.verify_checksum, "ComposedVerify", WITHOUT_STANDARD),
             (v1.ingress, "ComposedIngress", WITH_STANDARD),
