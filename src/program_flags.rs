@@ -10,7 +10,7 @@ use crate::source_flags::SourceFlags;
 #[derive(clap::Args)]
 pub struct ProgramFlags {
     /// Start with these entries: simple_switch_CLI commands, or the tutorials' sN-runtime.json. Without a version,
-    /// every version gets them
+    /// every version gets them. The file of a merged module takes that module's name instead
     #[arg(long, value_name = "[VERSION=]FILE")]
     pub entries: Vec<PathBuf>,
     #[command(flatten)]

@@ -17,7 +17,7 @@ use p4switch_runtime::{self as runtime, DropReason, Statistics, Switch};
 use parking_lot::{Mutex, MutexGuard};
 
 use crate::commands::{self, Output};
-use crate::entries;
+use crate::entries::{self, EntryResult};
 use crate::error::{Error, Result, error, fail};
 use crate::p4runtime::Loaded;
 use crate::transfer::{self, Arrival, Report, Terms};
@@ -106,9 +106,16 @@ impl Device {
     fn start(&self, loaded: Loaded, entry_files: &[PathBuf]) -> Result<()> {
         let programs = &mut *self.programs();
         let saved_before = programs.saved.replace(loaded);
-        let filled = entry_files.iter().try_for_each(|path| entries::load(self, programs, path));
+        let filled = entries::load_files(self, programs, entry_files);
         filled.inspect_err(|_| programs.saved = saved_before)?;
         self.commit(programs)
+    }
+
+    /// Loads modules' entry files, each given as `MODULE=FILE`, into the running program, with a result for each entry.
+    pub fn try_entries(&self, entry_files: &[PathBuf]) -> Result<Vec<EntryResult>> {
+        let mut results = Vec::new();
+        entries::load_all(self, &mut self.programs(), entry_files, &mut |result| results.push(result))?;
+        Ok(results)
     }
 
     /// Gives the running program the state in a snapshot, whole or not at all.

@@ -18,7 +18,7 @@ mod versions;
 
 pub use commands::parse_rule;
 pub use device::{Device, DeviceOptions};
-pub use entries::owner_of;
+pub use entries::{EntryOutcome, EntryResult, owner_of};
 pub use error::{Error, Result};
 use pipeline::Pipeline;
 pub use transfer::{Report, Terms};

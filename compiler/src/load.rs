@@ -2,7 +2,7 @@
 
 use crate::diagnostics::Diagnostic;
 use crate::frontend::{self, Checked, Options, with_deep_stack};
-use crate::{bmv2, envelope, lower};
+use crate::{bmv2, envelope, lower, merge};
 use p4switch_ir::{Program, text};
 use std::path::Path;
 
@@ -66,7 +66,8 @@ fn from_source(path: &Path, text: &str, options: &Options) -> Result<Loaded, Loa
     let Some(typed) = program else {
         return Err(refuse(diagnostics.iter().filter(|found| found.is_error()).map(render).collect()));
     };
-    let program = lower::lower(&typed, &sources).map_err(|error| refuse(vec![render(&error)]))?;
+    let mut program = lower::lower(&typed, &sources).map_err(|error| refuse(vec![render(&error)]))?;
+    program.views = merge::views_from_legend(text, &program);
     program.verify().map_err(|error| LoadError(format!("{}: {error}", path.display())))?;
     Ok(Loaded { program, warnings: diagnostics.iter().map(render).collect() })
 }

@@ -1,6 +1,6 @@
 //! How the controller of one module sees a program that the module was merged into.
 
-use crate::Program;
+use crate::{Program, TableId};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -24,5 +24,15 @@ impl View {
     /// What the merged program calls something of the module's.
     pub fn merged_name<'a>(&'a self, name: &'a str) -> &'a str {
         self.renamed.get(name).map_or(name, String::as_str)
+    }
+}
+
+impl Program {
+    /// The views of the modules that have a table of a merged program.
+    pub fn modules_of(&self, table: TableId) -> impl Iterator<Item = &View> {
+        let name = &self.tables[table].label.name;
+        self.views
+            .iter()
+            .filter(move |view| view.module.tables.values().any(|own| view.merged_name(&own.label.name) == name))
     }
 }

@@ -1,5 +1,6 @@
 //! `p4switch merge`: one program from several that were written apart.
 
+mod entries;
 mod remote;
 
 use std::path::{Path, PathBuf};
@@ -7,7 +8,7 @@ use std::process::ExitCode;
 
 use anyhow::Context;
 use p4runtime_proto::Format;
-use p4switch_agent::p4info;
+use p4switch_agent::{EntryOutcome, p4info};
 use p4switch_compiler::envelope;
 use p4switch_compiler::merge::{self, Merged, Module, Verified};
 use p4switch_ir::Program;
@@ -36,6 +37,9 @@ pub struct Args {
     /// Draw the parser paths, the apply paths and the shared data: .html, .svg or .dot
     #[arg(long, value_name = "FILE", value_parser = picture_path, conflicts_with = "server")]
     picture: Option<PathBuf>,
+    /// Try a module's entry file on the result, and print what comes of each entry
+    #[arg(long, value_name = "MODULE=FILE", conflicts_with = "server")]
+    entries: Vec<PathBuf>,
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
@@ -61,18 +65,24 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         }
         Err(refusal) => return Err(source_flags::refused(&refusal)),
     };
-    let picture = args.picture.as_deref().map(|path| draw(&merged, path).map(|text| (path, text.into_bytes())));
-    args.write(Some(&merged.source), &merged.program, picture.transpose()?, &modules)?;
+    let results = entries::try_on(&merged.program, &args.entries)?;
+    let is_fine = !results.iter().any(|result| matches!(result.outcome, EntryOutcome::Failed(_)));
+    if is_fine {
+        let picture = args.picture.as_deref().map(|path| draw(&merged, path).map(|text| (path, text.into_bytes())));
+        args.write(Some(&merged.source), &merged.program, picture.transpose()?, &modules)?;
+    }
+    let prints_source = args.output.is_none() && args.entries.is_empty();
     if args.json {
-        crate::print(format_args!("{:#}\n", report(&merged, args.output.is_none())))?;
-        return Ok(ExitCode::SUCCESS);
+        let mut report = report(&merged, prints_source);
+        (report["ok"], report["entries"]) = (is_fine.into(), results.iter().map(entries::to_json).collect());
+        crate::print(format_args!("{report:#}\n"))?;
+    } else {
+        merged.all_warnings().for_each(|warning| source_flags::report(warning, &merged.sources));
+        let text = if prints_source { merged.source } else { summary(&merged) };
+        crate::print(format_args!("{text}{}", results.iter().map(entries::to_line).collect::<String>()))?;
+        anyhow::ensure!(is_fine, "some entries do not load, so nothing was written");
     }
-    merged.all_warnings().for_each(|warning| source_flags::report(warning, &merged.sources));
-    match args.output {
-        Some(_) => crate::print(format_args!("{}", summary(&merged)))?,
-        None => crate::print(format_args!("{}", merged.source))?,
-    }
-    Ok(ExitCode::SUCCESS)
+    Ok(if is_fine { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
 impl Args {
@@ -129,13 +139,8 @@ fn picture_path(name: &str) -> Result<PathBuf, String> {
 
 /// Each table of the merged program that several modules have, with their names.
 fn shared_tables(program: &Program) -> Vec<(&str, Vec<&str>)> {
-    let users = |name: &str| {
-        let has_it = |view: &&p4switch_ir::View| {
-            view.module.tables.values().any(|own| view.merged_name(&own.label.name) == name)
-        };
-        program.views.iter().filter(has_it).map(|view| view.name.as_str()).collect::<Vec<_>>()
-    };
-    let tables = program.tables.values().map(|table| (table.label.name.as_str(), users(&table.label.name)));
+    let users = |table| program.modules_of(table).map(|view| view.name.as_str()).collect::<Vec<_>>();
+    let tables = program.tables.iter().map(|(id, table)| (table.label.name.as_str(), users(id)));
     tables.filter(|(_, users)| users.len() > 1).collect()
 }
 
@@ -150,7 +155,7 @@ fn summary(merged: &Merged) -> String {
         lines.extend(view.renamed.iter().map(|(own, new)| format!("renamed in {}: {own} is {new}", view.name)));
     }
     let Verified { parser_paths, headers, tables, actions, is_exhaustive, .. } = merged.verified;
-    let extent = if is_exhaustive { "" } else { "; there are more paths than were followed" };
+    let extent = if is_exhaustive { "" } else { "; some paths or actions could not be followed" };
     lines.push(format!("verified against each module: {parser_paths} parser paths, {headers} headers, {tables} tables, {actions} actions{extent}\n"));
     lines.join("\n")
 }

@@ -107,6 +107,8 @@ impl Catalog {
 
     fn module(&self, MergeInput { name, source }: MergeInput) -> Result<Module> {
         if let Some(source) = source {
+            // What is quoted in a message is told by its backticks, so the customer must not add any.
+            let source = if self.is_vendor { source.replace('`', "'") } else { source };
             let options = Options { builtin_includes_only: true, ..Options::default() };
             return Ok(Module::named(&name, Path::new("<request>"), source, &options));
         }

@@ -15,12 +15,14 @@ pub(super) const COMMANDS: &[Command] = &[
     command("mc_mgrp_destroy", "GROUP", destroy_group),
     command("mc_node_create", "RID PORT... [| LAG...]", create_node),
     command("mc_node_update", "NODE PORT... [| LAG...]", update_node),
-    command("mc_node_destroy", "NODE", |pipeline, words, _| pipeline.destroy_node(words.last_integer(NODE)?)),
+    command("mc_node_destroy", "NODE", |pipeline, words, _| {
+        pipeline.destroy_node(pipeline.node_handle(words.last_integer(NODE)?))
+    }),
     command("mc_node_associate", "GROUP NODE", |pipeline, words, _| {
-        pipeline.associate(words.integer(GROUP)?, words.last_integer(NODE)?)
+        pipeline.associate(words.integer(GROUP)?, pipeline.node_handle(words.last_integer(NODE)?))
     }),
     command("mc_node_dissociate", "GROUP NODE", |pipeline, words, _| {
-        pipeline.dissociate(words.integer(GROUP)?, words.last_integer(NODE)?)
+        pipeline.dissociate(words.integer(GROUP)?, pipeline.node_handle(words.last_integer(NODE)?))
     }),
     command("mc_set_lag_membership", "LAG PORT...", set_lag),
     command("mc_dump", "", dump),
@@ -57,7 +59,7 @@ fn create_node(pipeline: &mut Pipeline, words: &mut Words<'_>, output: &mut Outp
 }
 
 fn update_node(pipeline: &mut Pipeline, words: &mut Words<'_>, _: &mut Output<'_>) -> Result<()> {
-    let (handle, (ports, lags)) = (words.integer(NODE)?, ports_and_lags(words)?);
+    let (handle, (ports, lags)) = (pipeline.node_handle(words.integer(NODE)?), ports_and_lags(words)?);
     pipeline.update_node(handle, ports, lags)
 }
 

@@ -37,7 +37,8 @@ fn add(pipeline: &mut Pipeline, words: &mut Words<'_>, output: &mut Output<'_>) 
     let (table, action) = pipeline.table_and_action(words.word("a table")?, words.word("an action")?)?;
     let key = key(pipeline, table, words)?;
     let target = Target::Action(call(pipeline, table, action, words)?);
-    insert(pipeline, table, Entry { key, target, priority: priority(pipeline, table, words)? }, output)
+    let priority = priority(pipeline, table, words)?;
+    insert(pipeline, table, Entry { key, target, priority }, output)
 }
 
 fn add_indirect<const GROUP: bool>(
@@ -48,11 +49,12 @@ fn add_indirect<const GROUP: bool>(
     let table = pipeline.table(words.word("a table")?)?;
     let key = key(pipeline, table, words)?;
     let target = reference::<GROUP>(words)?;
-    insert(pipeline, table, Entry { key, target, priority: priority(pipeline, table, words)? }, output)
+    let priority = priority(pipeline, table, words)?;
+    insert(pipeline, table, Entry { key, target, priority }, output)
 }
 
-fn insert(pipeline: &Pipeline, table: TableId, entry: Entry, output: &mut Output<'_>) -> Result<()> {
-    let row = pipeline.state.insert_entry(table, entry)?;
+fn insert(pipeline: &mut Pipeline, table: TableId, entry: Entry, output: &mut Output<'_>) -> Result<()> {
+    let row = pipeline.add_entry(table, entry)?;
     writeln!(output, "Entry has been added with handle {}", row - 1);
     Ok(())
 }

@@ -73,9 +73,12 @@ pub(super) fn load(pipeline: &mut Pipeline, path: &Path, text: &str) -> Result<(
         (file.clone_session_entries, session),
     ];
     for (entries, load) in sections {
+        let (mut counted, mut line) = (0, 1);
         for entry in entries {
             let offset = entry.get().as_ptr().addr() - text.as_ptr().addr();
-            load(pipeline, entry).map_err(|error| at(error, text[..offset].matches('\n').count() + 1))?;
+            (counted, line) = (offset, line + text[counted..offset].matches('\n').count());
+            let result = load(pipeline, entry).map_err(|error| at(error, line));
+            pipeline.record(line, result)?;
         }
     }
     Ok(())
@@ -112,7 +115,7 @@ fn table_entry(pipeline: &mut Pipeline, json: &RawValue) -> Result<()> {
     let declared = &pipeline.program().tables[table];
     let mut key = vec![Pattern::Any; declared.keys.len()];
     for (name, value) in given {
-        let at = names::find("key", &name, declared.keys.iter().map(|key| &*key.label.name).enumerate());
+        let at = pipeline.key_position(table, &name);
         let at = at.map_err(|error| error.at(pipeline.describe(table)))?;
         key[at] = pattern(value, &declared.keys[at]).map_err(|error| error.at(format_args!("key `{name}`")))?;
     }
@@ -120,16 +123,18 @@ fn table_entry(pipeline: &mut Pipeline, json: &RawValue) -> Result<()> {
     if declared.needs_priorities() && !(1..=i32::MAX.cast_unsigned()).contains(&priority) {
         fail!(InvalidArgument, "{}: expected a `priority` from 1 to {}", pipeline.describe(table), i32::MAX);
     }
-    pipeline.state.insert_entry(table, Entry { key, priority, target })?;
+    pipeline.add_entry(table, Entry { key, priority, target })?;
     Ok(())
 }
 
 fn group(pipeline: &mut Pipeline, json: &RawValue) -> Result<()> {
     let Group { multicast_group_id: id, replicas } = parse(json)?;
-    if pipeline.multicast_group(id).is_ok() {
-        fail!(AlreadyExists, "multicast group {id} exists already");
+    let replicas: Vec<Replica> = replicas.into_iter().map(Replica::from).collect();
+    match pipeline.multicast_group(id) {
+        Ok(known) if known == replicas && pipeline.speaker.may_repeat => pipeline.speaker.has_repeated = true,
+        Ok(_) => fail!(AlreadyExists, "multicast group {id} exists already"),
+        Err(_) => pipeline.set_multicast_group(id, Some(replicas)),
     }
-    pipeline.set_multicast_group(id, Some(replicas.into_iter().map(Replica::from).collect()));
     Ok(())
 }
 

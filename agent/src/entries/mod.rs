@@ -1,6 +1,7 @@
 //! Entry files: text commands, or the tutorials' `sN-runtime.json`.
 
 mod json;
+mod modules;
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
@@ -11,6 +12,8 @@ use p4switch_ir::{Version, text};
 use crate::commands::{self, Output};
 use crate::device::{Device, Programs};
 use crate::error::{Error, Result, error};
+pub use modules::{EntryOutcome, EntryResult};
+pub(crate) use modules::{load_all, load_files};
 
 /// How much text is decoded at a time.
 const PART: u64 = 256 * 1024;
@@ -53,8 +56,13 @@ fn load_file(device: &Device, programs: &mut Programs, path: &Path, is_repeated:
             if is_repeated && commands::is_for_switch(line) {
                 continue;
             }
-            commands::run(device, programs, line, &mut Output(None))
-                .map_err(|error| at_line(error, path, number, line))?;
+            let result = commands::run(device, programs, line, &mut Output(None));
+            if result.is_err() || line.trim_start().starts_with(char::is_alphabetic) {
+                programs
+                    .target()?
+                    .pipeline
+                    .record(number, result.map_err(|error| at_line(error, path, number, line)))?;
+            }
         }
         part = next_part(&mut file, false).map_err(unreadable)?;
     }

@@ -30,6 +30,7 @@ pub(crate) struct Face {
 /// A program's state under the ids of one of its faces. Entities are read and written through this.
 pub(super) struct Faced<'a> {
     pub pipeline: &'a mut Pipeline,
+    pub view: Option<usize>,
     pub schema: Arc<Schema>,
     pub digests: &'a mut BTreeMap<u32, DigestQueue>,
     /// The digests that other faces have enabled.
@@ -138,7 +139,7 @@ impl Loaded {
     pub(super) fn faced(&mut self, position: usize) -> Faced<'_> {
         let others = self.faces.iter().enumerate().filter(|&(other, _)| other != position);
         let wanted_by_others = others.flat_map(|(_, face)| face.enabled_digests()).collect();
-        let Face { schema, digests, .. } = &mut self.faces[position];
-        Faced { pipeline: &mut self.pipeline, schema: schema.clone(), digests, wanted_by_others }
+        let Face { schema, digests, view, .. } = &mut self.faces[position];
+        Faced { pipeline: &mut self.pipeline, view: *view, schema: schema.clone(), digests, wanted_by_others }
     }
 }

@@ -223,7 +223,8 @@ impl Binder<'_> {
             // Older BMv2 JSON has no names for keys, and p4c lists them in the same order in both files.
             let by_name = || keys.iter().map(|key| listed.iter().find(|field| field.name == key.label.name));
             let named = by_name().nth(at).flatten().filter(|_| !is_joined && listed[at].name != keys[at].label.name);
-            let field = named.filter(|_| by_name().all(|field| field.is_some())).unwrap_or(&listed[at]);
+            let field =
+                named.filter(|_| self.view.is_none() && by_name().all(|field| field.is_some())).unwrap_or(&listed[at]);
             let width = if is_joined { field.bitwidth.max(0).cast_unsigned() } else { keys[at].value.width };
             Ok((self.scalar(field.id, &field.name, field.bitwidth, &field.type_name, width)?, match_kind(field)?))
         });
@@ -247,7 +248,9 @@ impl Binder<'_> {
             fail!(InvalidArgument, "action `{name}` has {} parameters, and {} in the program", counts.0, counts.1);
         }
         let params = declared.params.iter().zip(&listed.params).map(|(param, in_place)| {
-            let it = listed.params.iter().find(|it| it.name == param.label.name).unwrap_or(in_place);
+            // A module's action may have been made one with an action whose parameters have the same names in another order.
+            let by_name = listed.params.iter().find(|it| it.name == param.label.name && self.view.is_none());
+            let it = by_name.unwrap_or(in_place);
             self.scalar(it.id, &it.name, it.bitwidth, &it.type_name, self.program.fields[param.field].width)
         });
         Ok(Action { id, name: declared.label.name.clone(), position, params: params.collect::<Result<_>>()? })

@@ -11,11 +11,11 @@ use crate::names;
 
 impl Pipeline {
     pub(crate) fn table(&self, name: &str) -> Result<TableId> {
-        names::find("table", name, self.tables(TableKind::Table))
+        self.find_named("table", name, self.tables(TableKind::Table), |it| labels(&it.tables, |it| &it.label))
     }
 
     pub(crate) fn value_set(&self, name: &str) -> Result<TableId> {
-        names::find("value set", name, self.tables(TableKind::ValueSet))
+        self.find_named("value set", name, self.tables(TableKind::ValueSet), |it| labels(&it.tables, |it| &it.label))
     }
 
     pub(crate) fn tables(&self, kind: TableKind) -> impl Iterator<Item = (TableId, &str)> + Clone {
@@ -24,19 +24,23 @@ impl Pipeline {
     }
 
     pub(crate) fn profile(&self, name: &str) -> Result<ProfileId> {
-        names::find("action profile", name, labelled(&self.program().profiles, |it| &it.label))
+        let all = labelled(&self.program().profiles, |it| &it.label);
+        self.find_named("action profile", name, all, |it| labels(&it.profiles, |it| &it.label))
     }
 
     pub(crate) fn counter(&self, name: &str) -> Result<CounterId> {
-        names::find("counter", name, labelled(&self.program().counters, |it| &it.label))
+        let all = labelled(&self.program().counters, |it| &it.label);
+        self.find_named("counter", name, all, |it| labels(&it.counters, |it| &it.label))
     }
 
     pub(crate) fn meter(&self, name: &str) -> Result<MeterId> {
-        names::find("meter", name, labelled(&self.program().meters, |it| &it.label))
+        let all = labelled(&self.program().meters, |it| &it.label);
+        self.find_named("meter", name, all, |it| labels(&it.meters, |it| &it.label))
     }
 
     pub(crate) fn register(&self, name: &str) -> Result<RegisterId> {
-        names::find("register", name, labelled(&self.program().registers, |it| &it.label))
+        let all = labelled(&self.program().registers, |it| &it.label);
+        self.find_named("register", name, all, |it| labels(&it.registers, |it| &it.label))
     }
 
     pub(crate) fn calculation(&self, name: &str) -> Result<CalculationId> {
@@ -46,7 +50,8 @@ impl Pipeline {
 
     /// The action's position in the table's list.
     pub(crate) fn action(&self, table: TableId, name: &str) -> Result<usize> {
-        names::find("action", name, self.actions(table)).map_err(|error| error.at(self.describe(table)))
+        let found = self.find_named("action", name, self.actions(table), |it| labels(&it.actions, |it| &it.label));
+        found.map_err(|error| error.at(self.describe(table)))
     }
 
     /// Remembers its answers, since a large file asks the same again and again.
@@ -98,7 +103,7 @@ impl Pipeline {
         let params = &program.action_of(table, position).params;
         let mut values = vec![None; params.len()];
         for (name, value) in arguments {
-            let at = names::find("parameter", name, params.iter().map(|param| &*param.label.name).enumerate());
+            let at = self.parameter_position(table, position, name);
             let at = at.map_err(|error| error.at(format_args!("action `{action}`")))?;
             let value = read(value, program.fields[params[at].field].width);
             if values[at].replace(value.map_err(|error| error.at(format_args!("parameter `{name}`")))?).is_some() {
@@ -122,4 +127,8 @@ impl Pipeline {
 
 fn labelled<I: Id, T>(arena: &Arena<I, T>, label: fn(&T) -> &Label) -> impl Iterator<Item = (I, &str)> + Clone {
     arena.values().enumerate().map(move |(index, item)| (I::new(index), &*label(item).name))
+}
+
+fn labels<I: Id, T>(arena: &Arena<I, T>, label: fn(&T) -> &Label) -> Vec<&Label> {
+    arena.values().map(label).collect()
 }

@@ -1,6 +1,7 @@
 //! A loaded program as the control plane sees it: the runtime's state, and the records that packets never need.
 
 mod lookup;
+mod modules;
 mod multicast;
 mod one_shot;
 
@@ -12,7 +13,9 @@ use p4switch_ir::{Arena, ProfileId, Program, TableId};
 use p4switch_runtime::{self as runtime, Row, State, Target};
 use serde::{Deserialize, Serialize};
 
+use crate::entries::EntryOutcome;
 use crate::error::Result;
+pub(crate) use modules::Speaker;
 pub(crate) use multicast::{Multicast, Node};
 pub(crate) use one_shot::{WeightedAction, is_one_shot};
 
@@ -27,6 +30,10 @@ pub(crate) struct Pipeline {
     pub(crate) free_handles: Arena<ProfileId, [u64; 2]>,
     /// How many ids one-shot groups and their members have had.
     pub(crate) one_shot_ids: u64,
+    pub(crate) speaker: Speaker,
+    /// The line and the outcome of each entry of the file that is being loaded, if they are wanted.
+    pub(crate) journal: Option<Vec<(usize, EntryOutcome)>>,
+    holders: modules::Holders,
     /// The names of tables and of their actions that commands have used.
     spellings: HashMap<String, HashMap<String, (TableId, usize)>>,
 }
@@ -70,6 +77,9 @@ impl Pipeline {
             multicast: Multicast::default(),
             free_handles: program.profiles.map(|_| [0; 2]),
             one_shot_ids: 0,
+            speaker: Speaker::default(),
+            journal: None,
+            holders: Default::default(),
             spellings: HashMap::default(),
             state,
             code,
@@ -91,6 +101,7 @@ impl Pipeline {
         let old = self.one_shot_of(table, row);
         self.state.delete_entry(table, row)?;
         old.iter().for_each(|old| self.release(table, old));
+        self.holders.forget(table, row);
         self.entry_notes[table].remove(&row);
         Ok(())
     }

@@ -72,6 +72,10 @@ pub fn bits_type(width: u32) -> TypeRef {
     TypeRef::new(TypeKind::Bit(Some(Box::new(number(width)))), Span::default())
 }
 
+pub fn signed_type(width: u32) -> TypeRef {
+    TypeRef::new(TypeKind::Signed(Box::new(number(width))), Span::default())
+}
+
 pub fn bool_type() -> TypeRef {
     TypeRef::new(TypeKind::Bool, Span::default())
 }
@@ -116,11 +120,15 @@ pub fn take_initializer(declaration: &mut Declaration) -> Option<Stmt> {
     Some(assign(name(variable), value.take()?, declaration.span))
 }
 
+pub fn annotation(name: &str) -> Annotation {
+    let span = Span::default();
+    Annotation { name: Ident::new(name.into(), span), span, tokens: Vec::new(), structured: false, args: Vec::new() }
+}
+
 /// `@name("...")`.
 pub fn name_annotation(text: &str) -> Annotation {
-    let span = Span::default();
-    let args = vec![Argument { name: None, value: Expr::new(ExprKind::String(text.into()), span) }];
-    Annotation { name: Ident::new("name".into(), span), span, tokens: Vec::new(), structured: false, args }
+    let value = Expr::new(ExprKind::String(text.into()), Span::default());
+    Annotation { args: vec![Argument { name: None, value }], ..annotation("name") }
 }
 
 /// The string that the annotation `wanted` is given.

@@ -91,6 +91,7 @@ fn stripped(program: &Program) -> Result<Program, serde_json::Error> {
     program.schema.inlined_actions.clear();
     program.schema.unattached.clear();
     program.unsupported.iter_mut().for_each(|it| it.what = "something in the merged modules".into());
+    program.blocks.values_mut().enumerate().for_each(|(nth, block)| block.name = format!("block{nth}"));
     program.fields.values_mut().enumerate().for_each(|(nth, field)| field.name = format!("field{nth}"));
     for (nth, header) in program.headers.values_mut().enumerate() {
         (header.name, header.type_name) = (format!("header{nth}"), format!("header{nth}_t"));

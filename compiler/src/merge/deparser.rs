@@ -122,7 +122,10 @@ pub(super) fn merge(
     let mut sequences = [Vec::from_iter(0..all.len()), Vec::new()];
     for emission in theirs {
         let is_free = |position: &usize| !sequences[1].contains(position);
-        let shares = |position: &usize| all[*position].headers.iter().any(|it| emission.headers.contains(it));
+        let shares = |position: &usize| {
+            all[*position].headers.iter().any(|it| emission.headers.contains(it))
+                || all[*position].prints(world) == emission.prints(world)
+        };
         let twin = sequences[0].iter().copied().filter(is_free).find(shares);
         sequences[1].push(twin.unwrap_or(all.len()));
         match twin {
@@ -220,8 +223,7 @@ fn require_same_headers(
 }
 
 fn unite(kept: &mut Emission, mut gone: Emission, world: &mut World) -> Outcome<()> {
-    let prints = |it: &Emission| Vec::from_iter(it.statements.iter().map(|stmt| world.statement_print(stmt)));
-    if prints(kept) != prints(&gone) {
+    if kept.prints(world) != gone.prints(world) {
         let (Some(ours), Some(theirs)) = (kept.reach(world), gone.reach(world)) else {
             let message = format!("the modules emit `{}` under different conditions", gone.describe());
             return Err(
@@ -237,6 +239,10 @@ fn unite(kept: &mut Emission, mut gone: Emission, world: &mut World) -> Outcome<
 }
 
 impl Emission {
+    fn prints(&self, world: &World) -> Vec<String> {
+        self.statements.iter().map(|stmt| world.statement_print(stmt)).collect()
+    }
+
     fn describe(&self) -> String {
         let first = self.statements.iter().flat_map(|stmt| Part::Stmt(stmt).statements()).find_map(emitted);
         first.map(print::expression).unwrap_or_default()

@@ -3,6 +3,7 @@
 
 use foldhash::HashMap;
 use num_bigint::BigInt;
+use p4switch_ir::CoreError;
 
 use super::build;
 use super::tree::Tree;
@@ -12,7 +13,7 @@ use crate::syntax::ast::{
 };
 use crate::syntax::print;
 use crate::syntax::visit::PartMut;
-use crate::typed::BinaryOp;
+use crate::typed::{BinaryOp, Name};
 
 /// Annotations that change nothing for packets.
 const COSMETIC: [&str; 6] = ["name", "id", "brief", "description", "noWarn", "pkginfo"];
@@ -24,6 +25,8 @@ pub(super) struct Fingerprinter<'a> {
     numbers: HashMap<Tag, usize>,
     /// The numbered symbols, in order.
     pub numbered: Vec<Tag>,
+    /// Only for whole programs, whose own errors and whose annotations' words are anonymous too: the errors, in order.
+    errors: Option<Vec<Name>>,
 }
 
 impl World {
@@ -44,24 +47,28 @@ impl World {
     }
 }
 
-/// Of all that `main` leads to, with the symbols in the order met.
-pub(super) fn of_tree(tree: &Tree, world: &World) -> (String, Vec<Tag>) {
+/// Of all that `main` leads to.
+pub(super) fn of_tree(tree: &Tree, world: &World) -> String {
     let is_own = |symbol| !world.fixed.contains(&symbol);
-    let mut fingerprinter = Fingerprinter::new(world, &is_own);
-    let by_symbol: HashMap<Tag, &Declaration> =
-        tree.declarations.iter().filter_map(|it| Some((world.symbol(it.name()?), it))).collect();
+    let mut fingerprinter = Fingerprinter { errors: Some(Vec::new()), ..Fingerprinter::new(world, &is_own) };
+    let mut by_symbol: HashMap<Tag, Vec<&Declaration>> = HashMap::default();
+    for (name, declaration) in tree.declarations.iter().filter_map(|it| Some((it.name()?, it))) {
+        by_symbol.entry(world.symbol(name)).or_default().push(declaration);
+    }
     tree.blocks.iter().for_each(|&block| _ = fingerprinter.number(block));
     let (mut text, mut next) = (String::new(), 0);
     while let Some(symbol) = fingerprinter.numbered.get(next) {
-        text.extend(by_symbol.get(symbol).map(|declaration| fingerprinter.declaration(declaration)));
+        text.extend(
+            by_symbol.get(symbol).into_iter().flatten().map(|declaration| fingerprinter.declaration(declaration)),
+        );
         next += 1;
     }
-    (text, fingerprinter.numbered)
+    text
 }
 
 impl<'a> Fingerprinter<'a> {
     pub fn new(world: &'a World, anonymous: &'a dyn Fn(Tag) -> bool) -> Self {
-        Self { world, anonymous, numbers: HashMap::default(), numbered: Vec::new() }
+        Self { world, anonymous, numbers: HashMap::default(), numbered: Vec::new(), errors: None }
     }
 
     pub fn expression(&mut self, expr: &Expr) -> String {
@@ -92,9 +99,13 @@ impl<'a> Fingerprinter<'a> {
     fn normalize(&mut self, root: PartMut) {
         root.walk(&mut |part| {
             match part {
+                PartMut::Binding(name) if &*name.name == "start" => _ = self.number(self.world.symbol(name)),
                 PartMut::Binding(name) => name.name = format!("${}", self.number(self.world.symbol(name))).into(),
                 PartMut::Use(name) | PartMut::Member(name) => self.rename(name),
-                PartMut::Annotations(list) => list.retain(|it: &Annotation| !COSMETIC.contains(&&*it.name.name)),
+                PartMut::Annotations(list) => {
+                    list.retain(|it: &Annotation| !COSMETIC.contains(&&*it.name.name));
+                    list.iter_mut().filter(|_| self.errors.is_some()).for_each(|it| it.tokens.clear());
+                }
                 PartMut::Statements(list) => list.retain(|stmt| !matches!(stmt.kind, StmtKind::Empty)),
                 PartMut::Stmt(Stmt { kind: StmtKind::Assign { value, .. }, .. }) => self.untype(value),
                 PartMut::Declaration(Declaration { kind, .. }) => match kind {
@@ -130,7 +141,7 @@ impl<'a> Fingerprinter<'a> {
         ty.kind = match self.world.shape(ty.tag) {
             Shape::Bool => TypeKind::Bool,
             Shape::Bits(width) => build::bits_type(width).kind,
-            Shape::Signed(width) => TypeKind::Signed(Box::new(build::number(width))),
+            Shape::Signed(width) => build::signed_type(width).kind,
             Shape::Named(tag) | Shape::Wrapped(tag, _) => named(tag),
             _ => return,
         };
@@ -143,6 +154,14 @@ impl<'a> Fingerprinter<'a> {
         }
         match &mut expr.kind {
             ExprKind::Path(path) => path.top_level = false,
+            ExprKind::Member(base, name)
+                if matches!(base.kind, ExprKind::Type(_)) && !CoreError::NAMES.contains(&&*name.name) =>
+            {
+                let Some(errors) = &mut self.errors else { return };
+                let position = errors.iter().position(|known| *known == name.name).unwrap_or(errors.len());
+                errors.extend((position == errors.len()).then(|| name.name.clone()));
+                name.name = position.to_string().into();
+            }
             ExprKind::Binary(op, left, right) if !matches!(op, BinaryOp::Concat | BinaryOp::Shl | BinaryOp::Shr) => {
                 if matches!(op, BinaryOp::Eq | BinaryOp::Ne) && self.world.value(left).is_some() {
                     std::mem::swap(left, right);

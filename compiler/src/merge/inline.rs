@@ -157,7 +157,7 @@ fn expand(stmt: &Stmt, tree: &Tree, stage: usize, world: &mut World) -> Option<E
         // A number without a width takes that of its parameter.
         let needs_cast = world.shape(value.tag).width().is_none() && world.shape(param.ty.tag).width().is_some();
         if can_stand_in {
-            passed.insert(param.name.tag, if needs_cast { build::cast(param.ty, value) } else { value });
+            passed.insert(param.name.tag, if needs_cast { world.cast_constant(param.ty, value) } else { value });
         } else {
             let value = (param.direction == Direction::In).then_some(value);
             copies.push(build::variable(param.ty, &param.name, value, param.name.span));

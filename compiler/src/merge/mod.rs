@@ -16,6 +16,7 @@ mod fingerprint;
 mod headers;
 mod inline;
 mod inputs;
+mod legend;
 mod logic;
 mod macros;
 mod naming;
@@ -42,6 +43,7 @@ use crate::load;
 use crate::source::{FileId, Sources, Span};
 pub use analysis::Picture;
 pub use confidential::Confidential;
+pub(crate) use legend::views_from_legend;
 use naming::Spellings;
 use read::Read;
 pub use report::{Analyser, Finding};
@@ -119,7 +121,10 @@ fn merge_all(
     settings: &Settings,
     mut world: World,
 ) -> Result<Merged, Vec<Diagnostic>> {
-    let mut tree = merge_trees(&read, settings, &mut world).map_err(|error| vec![error])?;
+    let originals = find_copies(&read, &mut world);
+    let distinct =
+        read.iter().enumerate().filter(|(position, _)| originals[*position] == *position).map(|(_, it)| &it.tree);
+    let mut tree = merge_trees(distinct, settings, &mut world).map_err(|error| vec![error])?;
 
     let mut analysed = tree.clone();
     controls::capture_results(&mut tree, &world);
@@ -129,14 +134,17 @@ fn merge_all(
     let renamings = control_names::settle(&mut tree, &spellings, &world);
     let picture = analysis::analyse(&analysed, &mut world);
     let margins: Vec<_> = read.iter().map(|module| &module.margins).collect();
-    let source = output::print(tree, &margins, &mut world);
+    let mut source = output::print(tree, &margins, &mut world);
 
     let last = read.last().map(|module| module.tree.main_span()).unwrap_or_default();
     let mut program = compile(&source, modules, last)?;
     let (mut verified, mut warnings) = (Verified::default(), Vec::new());
     for (position, module) in read.into_iter().enumerate() {
         let name = &world.modules[position].0;
-        let view = views::view(name, position, module.program, &program, &renamings);
+        let view = match program.views.get(originals[position]) {
+            Some(original) => views::view_of_copy(name, module.program, original),
+            None => views::view(name, position, module.program, &program, &renamings),
+        };
         verify::verify(&view, &program, &mut verified).map_err(|fault| {
             let error = Diagnostic::error(
                 module.tree.main_span(),
@@ -150,6 +158,7 @@ fn merge_all(
     program.verify().map_err(|fault| {
         vec![Diagnostic::error(last, format!("the modules' views of the result are faulty: `{fault}`"))]
     })?;
+    source += &legend::write(&program);
     let mut findings = world.findings;
     findings.sort_by_key(|finding| finding.analyser);
     Ok(Merged {
@@ -170,7 +179,7 @@ fn read_all(modules: &[Module], world: &mut World, sources: &mut Sources) -> Res
         let numbered = (2..).map(|number| format!("{}{number}", module.name));
         let mut names = std::iter::once(module.name.clone()).chain(numbered);
         let name = names.find(|name| world.modules.iter().all(|(taken, _)| taken != name)).unwrap_or_default();
-        let read = read::read(&Module { name, ..module.clone() }, world, sources)?;
+        let mut read = read::read(&Module { name, ..module.clone() }, world, sources)?;
         if all.len() == Modules::MAX {
             return Err(vec![Diagnostic::error(
                 read.tree.main_span(),
@@ -178,40 +187,41 @@ fn read_all(modules: &[Module], world: &mut World, sources: &mut Sources) -> Res
             )]);
         }
         control_names::note(&read.tree, world);
+        pair::prepare(&mut read.tree, world).map_err(|error| vec![error])?;
         all.push(read);
     }
     Ok(all)
 }
 
-fn merge_trees(read: &[Read], settings: &Settings, world: &mut World) -> Result<Tree, Diagnostic> {
-    let mut merged: Option<Tree> = None;
-    let mut prints: Vec<(String, Vec<_>, &Tree)> = Vec::new();
-    for Read { tree, .. } in read {
-        let (print, symbols) = fingerprint::of_tree(tree, world);
-        // To run a program twice is not to merge it with itself.
-        if let Some((_, originals, original)) =
-            prints.iter().find(|(known, _, it)| *known == print && it.architecture == tree.architecture)
-        {
-            let (here, there) = (tree.main_span(), original.main_span());
-            let message = format!(
-                "{} is the same program as {}, names apart, so it is kept once",
-                world.author(here),
-                world.author(there)
-            );
-            let warning = Diagnostic::warning(here, message).note(there, "the original");
-            world.warn(Analyser::ApplyPaths, warning.help("they share all tables and all state"));
-            symbols.iter().zip(originals).for_each(|(&copy, &original)| world.alias(copy, original));
-            continue;
-        }
-        prints.push((print, symbols, tree));
+/// For each module, the first that is the same program. To run a program twice is not to merge it with itself.
+fn find_copies(read: &[Read], world: &mut World) -> Vec<usize> {
+    let prints: Vec<_> = read.iter().map(|it| (it.tree.architecture, fingerprint::of_tree(&it.tree, world))).collect();
+    let originals: Vec<usize> =
+        prints.iter().map(|print| prints.iter().take_while(|other| *other != print).count()).collect();
+    for (copy, &original) in originals.iter().enumerate().filter(|(copy, original)| copy != *original) {
+        let [here, there] = [copy, original].map(|module| read[module].tree.main_span());
+        let message = format!(
+            "{} is the same program as {}, names apart, so it is kept once",
+            world.author(here),
+            world.author(there)
+        );
+        let warning = Diagnostic::warning(here, message).note(there, "the original");
+        world.warn(Analyser::ApplyPaths, warning.help("they share all tables and all state"));
     }
-    for (_, _, tree) in prints {
-        let mut tree = tree.clone();
+    originals
+}
+
+fn merge_trees<'a>(
+    trees: impl Iterator<Item = &'a Tree>,
+    settings: &Settings,
+    world: &mut World,
+) -> Result<Tree, Diagnostic> {
+    let mut merged: Option<Tree> = None;
+    for tree in trees {
         world.extension = world.module_of(tree.main_span());
-        pair::prepare(&mut tree, world)?;
         match &mut merged {
-            Some(base) => pair::merge(base, &tree, settings, world)?,
-            None => merged = Some(tree),
+            Some(base) => pair::merge(base, tree, settings, world)?,
+            None => merged = Some(tree.clone()),
         }
     }
     merged.ok_or_else(|| Diagnostic::error(Span::default(), "there is no module to merge"))
@@ -223,8 +233,9 @@ fn compile(source: &str, modules: &[Module], blame: Span) -> Result<Program, Vec
         builtin_includes_only: modules.iter().any(|module| module.options.builtin_includes_only),
         ..Options::default()
     };
-    load::from_bytes(Path::new(MERGED_FILE), source.as_bytes(), &options).map(|loaded| loaded.program).map_err(
-        |cause| {
+    load::from_bytes(Path::new(MERGED_FILE), source.as_bytes(), &options)
+        .map(|loaded| Program { views: Vec::new(), ..loaded.program })
+        .map_err(|cause| {
             let cause = cause.to_string();
             let cause = cause.split("\n\n").next().unwrap_or_default().replace('`', "'");
             let error = Diagnostic::error(
@@ -232,8 +243,7 @@ fn compile(source: &str, modules: &[Module], blame: Span) -> Result<Program, Vec
                 "merging does not support these modules together: the result would not compile",
             );
             vec![error.help(format!("`{cause}`"))]
-        },
-    )
+        })
 }
 
 impl Default for Settings {

@@ -28,22 +28,30 @@ impl Spellings {
         }
         let mut taken: HashSet<Name> =
             everything().flat_map(|it| [it.bindings(), it.uses()].concat()).map(|it| it.name.clone()).collect();
-        let mut finder =
-            ClashFinder { spellings: &spellings, world, scopes: vec![HashMap::default()], losers: Vec::new() };
+        let mut finder = ClashFinder {
+            spellings: &spellings,
+            world,
+            scopes: vec![HashMap::default()],
+            losers: Vec::new(),
+            twins: HashSet::default(),
+        };
         everything().for_each(|part| finder.visit(part));
-        let mut losers = finder.losers;
+        let (mut losers, twins) = (finder.losers, finder.twins);
         // A macro's name is not bound by scopes.
         for name in tree.parts().flat_map(Part::bindings).filter(|name| world.macros.contains(&name.tag)) {
             let mut others = everything().flat_map(|it| [it.bindings(), it.uses()].concat());
-            let is_rival =
-                |it: &Ident| !world.macros.contains(&world.symbol(it)) && spellings.of(it, world) == &name.name;
-            losers.extend(others.any(is_rival).then_some(name.tag));
+            let is_rival = |it: &Ident| {
+                let symbol = world.symbol(it);
+                spellings.of(it, world) == &name.name && !world.macros.contains(&symbol) && !losers.contains(&symbol)
+            };
+            let has_rival = others.any(is_rival);
+            losers.extend(has_rival.then_some(name.tag));
         }
         for loser in losers {
             let Some(spelling) = spellings.0.get_mut(&loser).filter(|spelling| spelling.is_original) else { continue };
             let module = &world.modules[spelling.module].0;
             let stem = match spelling.name.chars().any(char::is_lowercase) {
-                _ if spelling.name.starts_with(module.as_str()) => spelling.name.to_string(),
+                _ if twins.contains(&loser) || spelling.name.starts_with(module.as_str()) => spelling.name.to_string(),
                 true => format!("{module}_{}", spelling.name),
                 false => format!("{}_{}", module.to_uppercase(), spelling.name),
             };
@@ -75,6 +83,8 @@ struct ClashFinder<'a> {
     scopes: Vec<HashMap<Name, Vec<Tag>>>,
     /// The symbols that must be spelt otherwise.
     losers: Vec<Tag>,
+    /// Those of them that clash within their own module, where only a number tells them apart.
+    twins: HashSet<Tag>,
 }
 
 impl ClashFinder<'_> {
@@ -151,6 +161,7 @@ impl ClashFinder<'_> {
         };
         let loser = if rank(first) > rank(second) { first } else { second };
         if rank(loser) > 0 && !self.losers.contains(&first) && !self.losers.contains(&second) {
+            self.twins.extend((rank(first) == rank(second)).then_some(loser));
             self.losers.push(loser);
         }
     }

@@ -6,7 +6,7 @@ use p4switch_ir::Program;
 use super::output::Margins;
 use super::tree::{self, Architecture, Tree};
 use super::world::{Extent, Fact, Shape, World};
-use super::{Module, build, macros, package};
+use super::{Module, build, legend, macros, package};
 use crate::diagnostics::{Diagnostic, Diagnostics};
 use crate::source::{Sources, Span};
 use crate::syntax::ast::{self, Declaration, DeclarationKind, PropertyValue, StmtKind, Tag};
@@ -58,7 +58,8 @@ pub(super) fn read(module: &Module, world: &mut World, sources: &mut Sources) ->
     let (preamble, comments): (Vec<_>, Vec<_>) =
         comments.into_iter().filter(|it| !is_builtin(*it)).partition(opens_file);
     macros::restore(&mut declarations, world, sources);
-    let postscript = world.comments.attach(&declarations, &comments, sources);
+    let mut postscript = world.comments.attach(&declarations, &comments, sources);
+    postscript.retain(|comment| !comment.text.starts_with(legend::OPENING));
     let preamble = preamble.into_iter().map(|span| Comment::read(span, sources)).collect();
 
     for declaration in &mut declarations {

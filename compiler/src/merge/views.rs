@@ -1,14 +1,15 @@
 //! How each module's control plane sees the merged program.
 
-use p4switch_ir::{Cells, Label, Program, View};
+use p4switch_ir::{Cells, Program, View};
 
 use super::control_names::Renamings;
+use super::legend;
 
 pub(super) fn view(name: &str, position: usize, mut module: Program, merged: &Program, renamings: &Renamings) -> View {
     module.sources.iter_mut().for_each(|source| source.text.clear());
     let mut view = View { name: name.into(), ..View::default() };
-    for label in labels(&module) {
-        view.renamed.insert(label.name.clone(), renamings.merged_name(position, &label.name));
+    for own in legend::names(&mut module) {
+        view.renamed.insert(own.clone(), renamings.merged_name(position, &own));
     }
     // What is made within a table's properties is named after the table in ways of its own.
     for (id, table) in module.tables.iter() {
@@ -28,13 +29,15 @@ pub(super) fn view(name: &str, position: usize, mut module: Program, merged: &Pr
     View { module, ..view }
 }
 
-fn labels(program: &Program) -> impl Iterator<Item = &Label> {
-    let tables = program.tables.values().map(|it| &it.label);
-    tables
-        .chain(program.actions.values().map(|it| &it.label))
-        .chain(program.profiles.values().map(|it| &it.label))
-        .chain(program.registers.values().map(|it| &it.label))
-        .chain(program.counters.values().map(|it| &it.label))
-        .chain(program.meters.values().map(|it| &it.label))
-        .chain(program.digests.values().map(|it| &it.label))
+/// A copy compiles to the same things as its original, in the same order.
+pub(super) fn view_of_copy(name: &str, mut module: Program, original: &View) -> View {
+    module.sources.iter_mut().for_each(|source| source.text.clear());
+    let pairs = legend::names(&mut module).into_iter().zip(legend::names(&mut original.module.clone()));
+    let renamed = pairs.map(|(own, other)| (own, original.merged_name(&other).to_owned()));
+    View {
+        name: name.into(),
+        renamed: renamed.filter(|(own, merged)| own != merged).collect(),
+        module,
+        ..View::default()
+    }
 }

@@ -181,6 +181,15 @@ impl World {
         Expr { kind: new.kind, span: old.span, tag }
     }
 
+    /// `(ty) constant`, whose value is still known if it fits.
+    pub fn cast_constant(&mut self, ty: TypeRef, constant: Expr) -> Expr {
+        let (shape, tag) = (self.shape(ty.tag), self.new_tag());
+        let fits = |value: &BigInt| matches!(shape, Shape::Bits(width) if *value >= BigInt::ZERO && value.bits() <= width.into());
+        let value = self.value(&constant).filter(fits);
+        self.facts.insert(tag, Fact { shape, value, direction: None });
+        Expr { tag, ..build::cast(ty, constant) }
+    }
+
     pub fn bits_type(&mut self, width: u32) -> TypeRef {
         TypeRef { tag: self.tag_with(Shape::Bits(width)), ..build::bits_type(width) }
     }

@@ -25,7 +25,11 @@ impl Faced<'_> {
         let table = schema.tables.get(given.table_id)?;
         self.check_entry(change, table, given).map_err(self.in_table(table))?;
         if change == Change::Delete {
-            return self.pipeline.delete_entry(table.table, self.existing_row(table, given)?);
+            let row = self.existing_row(table, given)?;
+            return match self.view {
+                Some(view) => self.pipeline.release_entry(view, table.table, row),
+                None => self.pipeline.delete_entry(table.table, row),
+            };
         }
         let resources = self.decode_resources(table, given).map_err(self.in_table(table))?;
         let target = self.decode_target(table, given.action.as_ref()).map_err(self.in_table(table))?;
@@ -159,12 +163,13 @@ impl Faced<'_> {
         }
     }
 
-    fn insert(&self, table: &Table, given: &TableEntry, target: Option<Target>) -> Result<Row> {
+    fn insert(&mut self, table: &Table, given: &TableEntry, target: Option<Target>) -> Result<Row> {
         let (key, priority) = self.decode_identity(table, given)?;
-        Ok(self
-            .pipeline
-            .state
-            .insert_entry(table.table, Entry { key, priority, target: target.unwrap_or(Target::Nothing) })?)
+        let entry = Entry { key, priority, target: target.unwrap_or(Target::Nothing) };
+        match self.view {
+            Some(view) => self.pipeline.hold_entry(view, table.table, entry),
+            None => Ok(self.pipeline.state.insert_entry(table.table, entry)?),
+        }
     }
 
     fn modify_default(&mut self, table: &Table, given: &TableEntry, target: Option<&Target>) -> Result<Row> {

@@ -76,7 +76,7 @@ impl Isolator<'_> {
         match &mut expr.kind {
             ExprKind::Member(call, result) if build::applied(call).is_some() => {
                 let hit = self.variable(build::applied(call)?, None)?;
-                statements.push(Stmt { kind: StmtKind::Call((**call).clone()), span: self.span });
+                statements.push(Stmt { kind: StmtKind::Call((**call).clone()), span: call.span });
                 *expr = if &*result.name == "hit" { hit } else { build::not(hit) };
             }
             ExprKind::Unary(Some(UnaryOp::Not), inner) => self.condition(inner, statements)?,
@@ -128,7 +128,7 @@ impl Isolator<'_> {
         for (condition, body, span) in arms.into_iter().rev() {
             chain = Vec::from_iter(build::conditional(condition, body, chain, span));
         }
-        let first = application.map(|call| Stmt { kind: StmtKind::Call(call.clone()), span: self.span });
+        let first = application.map(|call| Stmt { kind: StmtKind::Call(call.clone()), span: call.span });
         Some(first.into_iter().chain(chain).collect())
     }
 

@@ -9,6 +9,7 @@ use crate::merge::fingerprint::Fingerprinter;
 use crate::merge::report::Analyser;
 use crate::merge::tree::{self, Tree};
 use crate::merge::world::World;
+use crate::source::Span;
 use crate::syntax::ast::{Declaration, DeclarationKind, Expr, Ident, Property, PropertyValue, Tag};
 use crate::syntax::print;
 use crate::syntax::visit::Part;
@@ -223,7 +224,7 @@ fn has_lpm_key(table: &Declaration) -> bool {
     properties(table).iter().any(is_lpm)
 }
 
-/// The shared table keeps the base's default action, and takes `NoAction` if only the extension's lists it.
+/// The shared table keeps the base's default action, and takes `NoAction` if only the extension's has it.
 fn reconcile(gone: &Declaration, kept: Option<&mut Declaration>, world: &mut World) {
     let Some(kept) = kept else { return };
     let defaults = [gone, kept].map(|table| property(table, "default_action").filter(|it| !is_no_action(it, world)));
@@ -239,13 +240,22 @@ fn reconcile(gone: &Declaration, kept: Option<&mut Declaration>, world: &mut Wor
         let warning = Diagnostic::warning(here, message).note(there, "this one is kept");
         world.warn(Analyser::ApplyPaths, warning);
     }
-    let missing = listed_actions(gone)
-        .find(|it| is_no_action(it, world))
-        .filter(|_| !listed_actions(kept).any(|it| is_no_action(it, world)));
+    // A table without a default action has `NoAction` for that, listed or not.
+    let [theirs, ours] = [gone, kept].map(|table| listed_actions(table).find(|it| is_no_action(it, world)).cloned());
+    let [is_their_default, is_our_default] = [gone, kept].map(|table| property(table, "default_action").is_none());
+    let missing = match (theirs, world.builtin("NoAction", "NoAction")) {
+        _ if ours.is_some() => None,
+        (Some(action), _) => Some((Vec::new(), action)),
+        (None, Some(tag)) if is_their_default && !is_our_default => {
+            let action = build::name(&Ident { name: "NoAction".into(), span: Span::default(), tag });
+            Some((vec![build::annotation("defaultonly")], action))
+        }
+        _ => None,
+    };
     let DeclarationKind::Table { properties, .. } = &mut kept.kind else { return };
     for property in properties {
         if let PropertyValue::Actions(listed) = &mut property.value {
-            listed.extend(missing.map(|action| (Vec::new(), action.clone())));
+            listed.extend(missing.clone());
         }
     }
 }

@@ -6,10 +6,8 @@ use num_bigint::BigInt;
 use crate::merge::build;
 use crate::merge::world::{Shape, World};
 use crate::source::Span;
-use crate::syntax::ast::{
-    Declaration, DeclarationKind, Expr, ExprKind, Field, Ident, Stmt, StmtKind, Tag, TypeKind, TypeRef,
-};
-use crate::syntax::visit::PartMut;
+use crate::syntax::ast::{Declaration, DeclarationKind, Expr, ExprKind, Field, Ident, Stmt, StmtKind, Tag, TypeRef};
+use crate::syntax::visit::{Part, PartMut};
 use crate::typed::{BinaryOp, Direction};
 
 /// The functions and methods that take a list as a string of bits, in which pieces can stand side by side.
@@ -191,7 +189,55 @@ impl<'a> Rewriter<'a> {
         }
     }
 
+    /// A function within an expression may write a field, which only a variable can stand for. So the whole statement
+    /// works on a copy.
     fn writes(&mut self, mut stmt: Stmt) -> Vec<Stmt> {
+        let span = stmt.span;
+        let own_args = if let StmtKind::Call(call) = &stmt.kind {
+            build::as_call(call).map_or(&[][..], |(_, args)| args)
+        } else {
+            &[]
+        };
+        let mut heads = Vec::new();
+        Part::Stmt(&stmt).for_each_child(&mut |part| {
+            heads.extend(matches!(part, Part::Expr(_) | Part::Declaration(_)).then_some(part))
+        });
+        let mut outputs = heads.into_iter().flat_map(Part::expressions).filter(|&expr| {
+            matches!(self.world.direction(expr), Direction::Out | Direction::InOut)
+                && own_args.iter().all(|arg| !std::ptr::eq(&arg.value, expr))
+        });
+        let field = outputs.find_map(|output| {
+            Part::Expr(output).expressions().into_iter().find(|it| self.window(it).is_some_and(|it| it.is_whole))
+        });
+        let Some((field, window)) = field.and_then(|field| Some((field.clone(), self.window(field)?))) else {
+            return self.plain_writes(stmt);
+        };
+        let tag = self.world.tag_with(self.world.shape(field.tag));
+        let (declaration, copy) = self.temporary(&window, Some(Expr { tag, ..field.clone() }), span);
+        let mut last = Vec::new();
+        match &mut stmt.kind {
+            StmtKind::Assign { .. } | StmtKind::Call(_) | StmtKind::Declaration(_) => {}
+            StmtKind::If { condition: value, .. } | StmtKind::Switch { value, .. } => {
+                let ty = match self.world.shape(value.tag) {
+                    Shape::Bits(width) => build::bits_type(width),
+                    Shape::Signed(width) => build::signed_type(width),
+                    _ => build::bool_type(),
+                };
+                let name = self.world.new_name("outcome", span);
+                let value = std::mem::replace(value, build::name(&name));
+                last.push(std::mem::replace(&mut stmt, build::declare(build::variable(ty, &name, Some(value), span))));
+            }
+            _ => return vec![stmt],
+        }
+        let print = self.world.expression_print(&field);
+        PartMut::Stmt(&mut stmt).replace_expressions(&mut |expr| {
+            let is_same = self.window(expr).is_some() && self.world.expression_print(expr) == print;
+            is_same.then(|| self.world.in_place_of(expr, copy.clone()))
+        });
+        [vec![declaration], self.writes(stmt), self.assignment(&window, copy, span), last].concat()
+    }
+
+    fn plain_writes(&mut self, mut stmt: Stmt) -> Vec<Stmt> {
         let (span, mut before, mut after) = (stmt.span, Vec::new(), Vec::new());
         let outputs: Vec<&mut Expr> = match &mut stmt.kind {
             StmtKind::Assign { target, op, value } => match self.window(target) {
@@ -292,9 +338,7 @@ fn unwrapped(value: Expr, shape: &Shape) -> Expr {
     let Shape::Wrapped(_, inner) = shape else { return value };
     match **inner {
         Shape::Bool => build::cast(build::bool_type(), value),
-        Shape::Signed(width) => {
-            build::cast(TypeRef::new(TypeKind::Signed(Box::new(build::number(width))), value.span), value)
-        }
+        Shape::Signed(width) => build::cast(build::signed_type(width), value),
         _ => value,
     }
 }

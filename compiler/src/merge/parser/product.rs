@@ -137,11 +137,12 @@ impl<'a> Product<'a> {
             for _ in 0..=self.sides[side].states.len() {
                 match self.sides[side].step(at.cursors[side]) {
                     Step::Goto(next, _) if side == 1 => self.follow(at, next),
-                    Step::Select(select) if side == 1 || at.known != Bdd::ALL => match &self.arms(at, side, select)[..]
-                    {
-                        [only] => *at = only.next,
-                        _ => break,
-                    },
+                    Step::Select(select) if at.known != Bdd::ALL || side == 1 && !select.looks_ahead() => {
+                        match &self.arms(at, side, select)[..] {
+                            [only] => *at = only.next,
+                            _ => break,
+                        }
+                    }
                     _ => break,
                 }
             }
@@ -184,7 +185,11 @@ impl<'a> Product<'a> {
         let originals = [0, 1].map(|side| self.sides[side].state(at.cursors[side]));
         // It is named after the base's state, unless all that it does is to choose for the extension.
         let only_chooses = !self.names.is_empty() && matches!(self.steps(&at), [_, Step::Select(_)]);
-        let Some(original) = originals[usize::from(only_chooses)].or(originals[1]) else { return Ok(self.ending(&at)) };
+        let is_back_at_start = !self.names.is_empty() && originals[0].is_some_and(|it| &*it.name.name == "start");
+        let Some(original) = originals[usize::from(only_chooses || is_back_at_start)].or(originals[0]).or(originals[1])
+        else {
+            return Ok(self.ending(&at));
+        };
         if self.names.len() == MAX_STATES || self.logic.bdds.is_exhausted() {
             let message =
                 format!("the merged parser would have more than {MAX_STATES} states, or too intricate a `select`");
@@ -203,6 +208,14 @@ impl<'a> Product<'a> {
         }
         let mut body = Vec::new();
         let transition = Some(self.fill(at, only_chooses, &mut body)?);
+        let is_used = self.states.iter().flat_map(|(_, state)| super::targets(state)).any(|it| it.tag == name.tag);
+        if let (true, false, Some(Transition::Goto(next))) = (only_chooses, is_used, &transition)
+            && next.tag != name.tag
+        {
+            // There was nothing to choose.
+            self.names.insert((at.cursors, at.known), next.clone());
+            return Ok(next.clone());
+        }
         let order = at.cursors.map(|cursor| if let Cursor::At { state, .. } = cursor { state } else { usize::MAX - 1 });
         let order = if &*name.name == "start" { [0; 2] } else { order.map(|it| it + 1) };
         self.states
@@ -295,7 +308,7 @@ impl<'a> Product<'a> {
                 }
             }
         }
-        let mut cases = Vec::new();
+        let (mut cases, is_nested) = (Vec::new(), side == 1 && !at.cursors[0].has_ended());
         for Arm { label, mut next } in arms {
             let label = label.cloned().unwrap_or_else(|| Expr::new(ExprKind::Default, Span::default()));
             self.skip_idle_steps(&mut next);
@@ -312,7 +325,13 @@ impl<'a> Product<'a> {
             cases.push((label, self.target(next, from)?));
         }
         Ok(match &cases[..] {
-            [(label, only)] if is_wildcard(label) => Transition::Goto(Ident { span: select.span, ..only.clone() }),
+            [others @ .., (label, last)]
+                if is_wildcard(label)
+                    && !select.looks_ahead()
+                    && others.iter().all(|(_, it)| is_nested && (it.tag, &it.name) == (last.tag, &last.name)) =>
+            {
+                Transition::Goto(Ident { span: select.span, ..last.clone() })
+            }
             [] => Transition::Goto(self.no_match(select.span)),
             _ => Transition::Select { keys: select.keys.to_vec(), cases, span: select.span },
         })

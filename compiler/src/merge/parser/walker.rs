@@ -3,8 +3,10 @@
 use foldhash::HashMap;
 
 use super::consumes;
+use crate::merge::build;
 use crate::source::Span;
 use crate::syntax::ast::{Expr, ExprKind, Ident, State, Stmt, Tag, Transition};
+use crate::syntax::visit::Part;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Cursor {
@@ -96,6 +98,14 @@ impl<'a> Walker<'a> {
                 (Cursor::At { state, statement: if nth == 0 { 0 } else { statement } }, stmt)
             })
         })
+    }
+}
+
+impl Select<'_> {
+    /// If so, it fails on a packet that is too short, whatever its cases are.
+    pub fn looks_ahead(&self) -> bool {
+        let mut parts = self.keys.iter().flat_map(|key| Part::Expr(key).expressions());
+        parts.any(|part| build::as_method_call(part, "lookahead").is_some())
     }
 }
 

@@ -4,12 +4,15 @@
 mod machine;
 mod parser;
 mod tables;
+#[cfg(test)]
+mod tests;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::HashSet;
 use p4switch_ir::{
-    Access, Architecture, BlockId, BlockKind, Body, End, FieldId, HeaderId, NodeId, Op, Program, TableId, View, Walk,
+    Access, AfterApply, Architecture, BlockId, BlockKind, Body, End, FieldId, HeaderId, NodeId, Op, Program, TableId,
+    View, Walk,
 };
 
 use super::bdd::Word;
@@ -22,7 +25,7 @@ pub struct Verified {
     pub headers: usize,
     pub tables: usize,
     pub actions: usize,
-    /// False if a parser had too many paths to follow them all, or an action a loop.
+    /// False if a parser had too many paths to follow them all, or if some action could not be compared.
     #[serde(rename = "exhaustive")]
     pub is_exhaustive: bool,
 }
@@ -126,7 +129,7 @@ impl Check<'_> {
                     return Err(format!("the table `{name}` is applied from several places"));
                 }
                 [(&twin, places)] => {
-                    self.table(table, &self.merged.tables[twin])?;
+                    self.table(id, &self.merged.tables[twin])?;
                     twins.insert(id, places[0]);
                 }
                 // Hidden tables may have one name.
@@ -135,20 +138,18 @@ impl Check<'_> {
         }
         let shared = self.headers.keys().flat_map(|&header| self.module.headers[header].storage());
         let shared: BTreeSet<FieldId> = shared.chain(tables::verdicts(self.module)).collect();
-        let accesses: BTreeMap<TableId, Access> =
-            twins.keys().map(|&table| (table, access_of(self.module, table))).collect();
         let feeds = |a: &Access, b: &Access| {
             a.writes.iter().any(|it| shared.contains(it) && (b.reads.contains(it) || b.writes.contains(it)))
         };
-        for (late, &place) in &twins {
-            let after = reachable(merged_body, place);
-            for (early, _) in twins.iter().filter(|(early, it)| *early != late && after.contains(it)) {
-                let depends = feeds(&accesses[early], &accesses[late]) || feeds(&accesses[late], &accesses[early]);
-                if depends
-                    && own_sites[early].len() + own_sites[late].len() == 2
-                    && reachable(own_body, own_sites[early][0]).contains(&own_sites[late][0])
-                {
-                    let [early, late] = [early, late].map(|table| &self.module.tables[*table].label.name);
+        for (&late, &place) in twins.iter().filter(|(late, _)| own_sites[late].len() == 1) {
+            let (after, second) = (reachable(merged_body, place), access_of(self.module, late));
+            for (&early, _) in twins.iter().filter(|(early, it)| **early != late && after.contains(it)) {
+                let Some(first) = access_on_way(self.module, own_body, own_sites[&early][0], own_sites[&late][0])
+                else {
+                    continue;
+                };
+                if feeds(&first, &second) || feeds(&second, &first) {
+                    let [early, late] = [early, late].map(|table| &self.module.tables[table].label.name);
                     return Err(format!("the table `{late}` is applied before `{early}`"));
                 }
             }
@@ -211,6 +212,21 @@ fn access_of(program: &Program, table: TableId) -> Access {
     let mut access = Access::default();
     access.add_table(program, table);
     access
+}
+
+/// What the table that is applied at `from` can have done for a packet that goes on to `to`, if any does.
+fn access_on_way(program: &Program, body: &Body, from: NodeId, to: NodeId) -> Option<Access> {
+    let End::Apply { table, next } = &body.nodes[from].end else { return None };
+    let is_after_miss = matches!(next, AfterApply::OnHit { hit, .. } if !reachable(body, *hit).contains(&to));
+    let mut access = if is_after_miss { Access::default() } else { access_of(program, *table) };
+    program.tables[*table].keys.iter().for_each(|key| access.add_expr(&key.value));
+    for op in
+        program.tables[*table].default_action.iter().flat_map(|it| program.action_of(*table, it.action).body.ops())
+    {
+        op.operands().into_iter().for_each(|operand| access.add_expr(operand));
+        access.writes.extend(op.result());
+    }
+    reachable(body, from).contains(&to).then_some(access)
 }
 
 fn reachable(body: &Body, from: NodeId) -> HashSet<NodeId> {

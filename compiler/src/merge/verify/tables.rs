@@ -2,11 +2,11 @@
 
 use std::mem::{Discriminant, discriminant};
 
-use foldhash::HashMap;
-use p4switch_ir::{Action, Architecture, Body, Expr, FieldId, HeaderId, NodeId, Op, Program, Table};
+use foldhash::{HashMap, HashSet};
+use p4switch_ir::{Action, Architecture, Body, Expr, FieldId, HeaderId, NodeId, Op, Program, Table, TableId};
 
 use super::machine::Machine;
-use super::{Check, Outcome, signals};
+use super::{Check, Outcome, access_of, signals};
 use crate::merge::bdd::{Bdd, Word};
 
 /// The fields of one of the two programs, in terms that both share.
@@ -15,7 +15,7 @@ struct Storage<'a> {
     /// What each field is a part of, and its offset there.
     origins: HashMap<FieldId, (String, u32)>,
     written: HashMap<FieldId, Word>,
-    /// How many fields of the module's own were read. They are known only by that order.
+    /// How many of the module's own headers and fields were met. They are known only by that order.
     private: usize,
 }
 
@@ -23,21 +23,22 @@ struct Storage<'a> {
 type Event = (Discriminant<Op>, Bdd, Word);
 
 impl Check<'_> {
-    pub(super) fn table(&mut self, own: &Table, merged: &Table) -> Outcome {
+    pub(super) fn table(&mut self, id: TableId, merged: &Table) -> Outcome {
+        let own = &self.module.tables[id];
         let name = &own.label.name;
         let mut machine = Machine::default();
         let [own_keys, merged_keys] = [(0, own), (1, merged)].map(|(side, table)| {
             let mut storage = self.storage(side);
             Vec::from_iter(table.keys.iter().map(|key| (key.kind, storage.value(&key.value, &mut machine))))
         });
-        if own_keys != merged_keys && !machine.bdds.is_exhausted() {
+        if own_keys != merged_keys && !machine.bdds.is_exhausted() && !self.may_be_copies(id) {
             return Err(format!("the table `{name}` matches on other bits"));
         }
         for action in own.actions.iter().map(|listed| &self.module.actions[listed.action]) {
             let wanted = self.view.merged_name(&action.label.name);
             let mut twins = merged.actions.iter().map(|listed| &self.merged.actions[listed.action]);
             match twins.find(|twin| twin.label.name == wanted) {
-                Some(twin) if !self.do_the_same([action, twin]) => {
+                Some(twin) if !self.do_the_same([action, twin]) && !self.may_be_copies(id) => {
                     return Err(format!("the action `{}` does something else", action.label.name));
                 }
                 None if action.body.ops().next().is_some() => {
@@ -48,6 +49,21 @@ impl Check<'_> {
         }
         self.report.tables += 1;
         Ok(())
+    }
+
+    /// Whether the table is in a sub-control, and may work on copies of that one's arguments where the merged program,
+    /// with the sub-control written out, works on the arguments themselves. Then the two cannot be compared.
+    fn may_be_copies(&mut self, table: TableId) -> bool {
+        let (access, declared, known) =
+            (access_of(self.module, table), &self.module.tables[table], self.storage(0).origins);
+        let params =
+            declared.actions.iter().flat_map(|listed| &self.module.actions[listed.action].params).map(|it| it.field);
+        let expected: HashSet<FieldId> = params.chain(known.into_keys()).collect();
+        let is_in_sub_control = declared.label.name.matches('.').count() > 1;
+        let may_be =
+            is_in_sub_control && access.reads.iter().chain(&access.writes).any(|field| !expected.contains(field));
+        self.report.is_exhaustive &= !may_be;
+        may_be
     }
 
     fn do_the_same(&mut self, actions: [&Action; 2]) -> bool {
@@ -110,11 +126,24 @@ impl Storage<'_> {
         if let Some(word) = self.written.get(&field) {
             return word.clone();
         }
-        let (what, offset) = self.origins.entry(field).or_insert_with(|| {
-            self.private += 1;
-            (format!("private {}", self.private), 0)
-        });
+        self.place(field, true);
+        let (what, offset) = &self.origins[&field];
         machine.unknown(what, &[], *offset, self.program.fields[field].width)
+    }
+
+    /// Gives an origin to a field that has none: with all of its header, or if it is in none and `is_read`, alone.
+    fn place(&mut self, field: FieldId, is_read: bool) {
+        if self.origins.contains_key(&field) {
+            return;
+        }
+        let header = self.program.headers.values().find(|header| header.storage().any(|it| it == field));
+        let (fields, mut offset) =
+            (header.map_or(Vec::from_iter(is_read.then_some(field)), |it| it.storage().collect()), 0);
+        self.private += usize::from(!fields.is_empty());
+        for field in fields {
+            self.origins.insert(field, (format!("private {}", self.private), offset));
+            offset += self.program.fields[field].width;
+        }
     }
 
     fn value(&mut self, expr: &Expr, machine: &mut Machine) -> Word {
@@ -139,6 +168,7 @@ impl Storage<'_> {
                     value = machine.unknown(&format!("result {}", events.len()), &[], 0, width);
                 }
                 let Some(field) = op.result() else { continue };
+                self.place(field, false);
                 if self.origins.contains_key(&field) || self.written.contains_key(&field) {
                     let old = self.read(field, machine);
                     value = machine.choose(packets, &value, &old);

@@ -85,7 +85,7 @@ pub(super) fn argument(Argument { name, value }: &Argument) -> String {
 /// The label of a `select` case or of an entry.
 pub(super) fn keyset(expr: &Expr) -> String {
     match &expr.kind {
-        ExprKind::Tuple(items) if items.len() > 1 => format!("({})", list(items, expression)),
+        ExprKind::Tuple(items) if !items.is_empty() => format!("({})", list(items, expression)),
         _ => at_least(1, expr),
     }
 }
