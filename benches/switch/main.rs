@@ -1,6 +1,7 @@
 //! Packet rates in memory, compile times and the memory of tables. `cargo bench -- NAME` runs a part.
 
 mod footprint;
+mod merge;
 mod rig;
 mod rtc;
 mod sharing;
@@ -37,6 +38,9 @@ fn main() {
     }
     if std::env::args().any(|argument| argument == "sharing") {
         return sharing::report();
+    }
+    if std::env::args().any(|argument| argument == "merge") {
+        return merge::report();
     }
     let mut criterion = Criterion::default()
         .sample_size(10)

@@ -7,8 +7,11 @@
 mod arithmetic;
 mod control;
 mod expression;
+mod merged;
 mod parser;
 mod program;
+#[path = "../merge/renaming.rs"]
+mod renaming;
 mod table;
 mod value;
 

@@ -74,3 +74,19 @@ def start(tmp_path):
     for switch in switches:
         switch.process.kill()
         switch.process.wait()
+
+
+@pytest.fixture
+def keys(tmp_path):
+    """A folder with an authority, a switch and a client that it signed, and a stranger that another did."""
+
+    def issue(name, extra=""):
+        files = f"-keyout {tmp_path}/{name}.key -out {tmp_path}/{name}.crt"
+        sh(f"openssl req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN={name} {files} {extra}")
+
+    issue("ca")
+    issue("other")
+    for name, authority in ("switch", "ca"), ("client", "ca"), ("stranger", "other"):
+        leaf = "-addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1"
+        issue(name, f"-CA {tmp_path}/{authority}.crt -CAkey {tmp_path}/{authority}.key {leaf}")
+    return tmp_path

@@ -1,24 +1,9 @@
 """TLS and client certificates, with BMv2's flags."""
 
 import grpc
-import pytest
 from conftest import sh
 from p4.v1.p4runtime_pb2 import CapabilitiesRequest
 from p4.v1.p4runtime_pb2_grpc import P4RuntimeStub
-
-
-@pytest.fixture
-def keys(tmp_path):
-    def issue(name, extra=""):
-        files = f"-keyout {tmp_path}/{name}.key -out {tmp_path}/{name}.crt"
-        sh(f"openssl req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN={name} {files} {extra}")
-
-    issue("ca")
-    issue("other")
-    for name, authority in ("switch", "ca"), ("client", "ca"), ("stranger", "other"):
-        leaf = "-addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1"
-        issue(name, f"-CA {tmp_path}/{authority}.crt -CAkey {tmp_path}/{authority}.key {leaf}")
-    return tmp_path
 
 
 def flags(keys):
