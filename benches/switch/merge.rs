@@ -63,7 +63,7 @@ fn cost(program: Arc<Program>, entries: &[PathBuf], frames: &[(u32, Vec<u8>)]) -
     let frames: Vec<_> = frames.iter().map(|(port, frame)| (*port, &frame[..])).collect();
     let time = best(|| {
         let switch = Switch::new(Options::default()).unwrap();
-        switch.install(device.switch().pipeline().unwrap(), None);
+        switch.install(device.switch().pipeline().unwrap());
         switch.run_in_memory(&frames, PACKETS).unwrap()
     });
     (time.as_secs_f64() * 1e9 / PACKETS as f64, mapping.score().stages as usize)
