@@ -34,6 +34,8 @@ pub struct Device {
     pub(crate) unclaimed: AtomicU64,
     /// The latest stories of `trace on`.
     pub(crate) stories: Arc<Mutex<VecDeque<String>>>,
+    /// Held while a profile is taken.
+    pub(crate) profiling: Mutex<()>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -76,9 +78,9 @@ fn no_program() -> Error {
 impl Device {
     /// From here on, programs and ports must be given to the switch only through the device.
     pub fn new(switch: Switch, options: DeviceOptions) -> Self {
-        let (programs, unclaimed, stories) = Default::default();
+        let (programs, unclaimed, stories, profiling) = Default::default();
         let ids = Mutex::new(vec![options.id]);
-        Self { switch, options, programs, ids, swapped: crossbeam_channel::bounded(1), unclaimed, stories }
+        Self { switch, options, programs, ids, swapped: crossbeam_channel::bounded(1), unclaimed, stories, profiling }
     }
 
     pub fn switch(&self) -> &Switch {

@@ -15,6 +15,7 @@ mod file;
 mod includes;
 pub mod limits;
 mod print;
+pub mod profiling;
 mod program;
 mod rtc;
 mod schema;

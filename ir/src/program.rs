@@ -117,7 +117,7 @@ pub struct Label {
 
 /// A place in [`Program::sources`]: the file's position there, then a line and a column that count from 1.
 /// Line 0 means that the place is not known.
-#[derive(Clone, Copy, PartialEq, Eq, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug, Default, Serialize, Deserialize)]
 #[serde(from = "[u32; 3]", into = "[u32; 3]")]
 pub struct Position {
     pub file: u32,

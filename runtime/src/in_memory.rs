@@ -2,9 +2,11 @@
 
 use crate::{Batch, Channel, DropReason, Drops, Frames, PortError, Switch};
 use crossbeam_channel::Sender;
+use parking_lot::Mutex;
 use std::collections::BTreeMap;
 use std::hash::BuildHasher;
 use std::os::fd::BorrowedFd;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 /// Ports with numbers below this take whatever is sent to them.
@@ -15,6 +17,26 @@ impl Switch {
     /// how long that took. Each flow goes to one worker, as from a network card. The switch must be stopped and have no
     /// ports; it is left stopped, with the counts in its [statistics](Self::statistics).
     pub fn run_in_memory(&self, frames: &[(u32, &[u8])], packets: u64) -> Result<Duration, PortError> {
+        self.feed(frames, packets, |share| Box::new(share))
+    }
+
+    /// As [`run_in_memory`](Self::run_in_memory), and gives the seconds that a packet took in each lap of about `lap`
+    /// packets. On a busy machine, most short laps go undisturbed.
+    pub fn laps_in_memory(&self, frames: &[(u32, &[u8])], packets: u64, lap: u64) -> Result<Vec<f64>, PortError> {
+        let laps = Arc::new(Mutex::new(Laps { lap, packets: 0, start: None, times: Vec::new() }));
+        self.feed(frames, packets, |share| match share.only_sends() {
+            true => Box::new(share),
+            false => Box::new(Timed(share, laps.clone())),
+        })?;
+        Ok(std::mem::take(&mut laps.lock().times))
+    }
+
+    fn feed(
+        &self,
+        frames: &[(u32, &[u8])],
+        packets: u64,
+        channel: impl Fn(Looped) -> Box<dyn Channel>,
+    ) -> Result<Duration, PortError> {
         let workers = self.options().workers;
         let (running, ended) = crossbeam_channel::bounded::<()>(0);
         let idle = || (0..workers).map(|_| Looped::default()).collect::<Vec<_>>();
@@ -26,7 +48,7 @@ impl Switch {
             share.running.get_or_insert_with(|| running.clone());
         }
         for (port, shares) in ports {
-            self.add_port(port, "memory", shares.into_iter().map(|share| Box::new(share) as _).collect())?;
+            self.add_port(port, "memory", shares.into_iter().map(&channel).collect())?;
         }
         drop(running);
         let start = Instant::now();
@@ -84,8 +106,39 @@ impl Channel for Looped {
     }
 }
 
+struct Timed(Looped, Arc<Mutex<Laps>>);
+
+struct Laps {
+    lap: u64,
+    /// Since the start of this lap.
+    packets: u64,
+    start: Option<Instant>,
+    times: Vec<f64>,
+}
+
+impl Channel for Timed {
+    fn receive(&mut self, port: u32, batch: &mut Batch, drops: &mut Drops) {
+        let (mut laps, before) = (self.1.lock(), batch.len());
+        if laps.packets >= laps.lap {
+            let (now, packets) = (Instant::now(), std::mem::take(&mut laps.packets));
+            let time = laps.start.replace(now).map(|start| (now - start).as_secs_f64() / packets as f64);
+            laps.times.extend(time);
+        }
+        self.0.receive(port, batch, drops);
+        laps.packets += (batch.len() - before) as u64;
+    }
+
+    fn send(&mut self, frames: Frames<'_>, refuse: &mut dyn FnMut(usize, DropReason)) -> usize {
+        self.0.send(frames, refuse)
+    }
+
+    fn waitable(&self) -> Option<BorrowedFd<'_>> {
+        None
+    }
+}
+
 /// Of the MAC addresses, and of the IP addresses and the TCP or UDP ports where there are any.
-fn flow_hash(frame: &[u8]) -> u64 {
+pub(crate) fn flow_hash(frame: &[u8]) -> u64 {
     let part = |start: usize, length: usize| frame.get(start..start + length).unwrap_or_default();
     let ports =
         |protocol: usize, start: usize| if matches!(part(protocol, 1), [6 | 17]) { part(start, 4) } else { &[] };

@@ -13,6 +13,7 @@ pub mod layout;
 mod log;
 mod pipeline;
 pub mod ports;
+mod profiler;
 mod queues;
 mod routine;
 mod state;
@@ -31,6 +32,7 @@ pub use drops::{DropReason, Drops};
 pub use interpreter::Trace;
 pub use pipeline::{Engine, Options, Pipeline};
 pub use queues::{QueueLoad, Queues};
+pub use profiler::Profiler;
 pub use state::{
     Baseline, CloneSession, ControlError, ControlErrorKind, CounterValue, CrcParameters, DigestMessage, Entry, Fault,
     Following, GroupMember, Member, MeterConfig, Replica, State, Target, Write, transfer,

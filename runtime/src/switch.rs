@@ -1,6 +1,7 @@
 //! The switch: its workers, its ports and the program that they run.
 
 use crate::background::{Crew, Emission, Outlet, TooBusy};
+use crate::profiler::{self, Recorder};
 use crate::worker::{Address, Worker, mailbox};
 use crate::{Batch, Channel, ControlError, CounterValue, Drops, Findings, Options, Pipeline, Queues, Trace, Trial};
 use crossbeam_channel::{Receiver, Sender};
@@ -327,10 +328,18 @@ impl Switch {
     }
 
     pub fn set_trace(&self, trace: Option<Trace>) {
+        self.change_engines(move |worker| worker.set_trace(trace.clone()));
+    }
+
+    pub(crate) fn set_recording(&self, profile: Option<Arc<profiler::Shared>>) {
+        self.change_engines(move |worker| worker.set_recorder(profile.clone().map(Recorder::new)));
+    }
+
+    fn change_engines(&self, change: impl Fn(&mut Worker) + Send + Sync + 'static) {
         let pipeline = self.pipeline.lock();
         // The engines lock registers in different ways, so all workers change over at one moment.
         let _paused = pipeline.as_ref().map(|pipeline| pipeline.state.pause());
-        self.ask_all(move |worker| worker.set_trace(trace.clone()));
+        self.ask_all(change);
     }
 
     fn outlet(&self) -> Outlet {

@@ -9,8 +9,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use p4runtime_proto::p4switch::control_client::ControlClient;
-use p4runtime_proto::p4switch::{CompleteRequest, ReloadRequest, RunRequest};
+use p4runtime_proto::p4switch::{CompleteRequest, ProfileRequest, ReloadRequest, RunRequest};
 use p4switch_ir::Program;
+use p4switch_ir::profiling::Profile;
 use tokio::runtime::Runtime;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 use tonic::{Code, Status};
@@ -74,6 +75,19 @@ impl Client {
     pub fn save(&self, program: &Program) -> Result<()> {
         let request = ReloadRequest { program: program.to_bin(), save_only: true, terms: None };
         self.call(self.control.clone().reload(request)).map(drop)
+    }
+
+    /// Samples the switch's packets for a time, or until there have been so many.
+    pub fn profile(&self, longest: Duration, packets: u64) -> Result<Profile> {
+        let request = ProfileRequest { milliseconds: longest.as_millis().try_into().unwrap_or(u32::MAX), packets };
+        let json: Vec<u8> = self.call(async {
+            let (mut parts, mut json) = (self.control.clone().profile(request).await?.into_inner(), Vec::new());
+            while let Some(part) = parts.message().await? {
+                json.extend(part.data);
+            }
+            Ok(json)
+        })?;
+        serde_json::from_slice(&json).map_err(|cause| error!(DataLoss, "the switch's profile cannot be read: {cause}"))
     }
 }
 

@@ -7,7 +7,7 @@ use p4runtime_proto::p4switch::*;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::conversation::{Conversation, Responses};
-use super::transfer;
+use super::{profile, transfer};
 use crate::error::{Result, error};
 use crate::p4runtime::{blocking, read_device_config};
 use crate::{Device, Joining, commands};
@@ -83,6 +83,12 @@ impl Control for Service {
         let (responses, inbox) = tokio::sync::mpsc::channel(1);
         tokio::spawn(super::versions::watch(self.0.clone(), responses));
         Ok(Response::new(inbox.into()))
+    }
+
+    type ProfileStream = profile::Parts;
+
+    async fn profile(&self, request: Request<ProfileRequest>) -> Result<Response<Self::ProfileStream>, Status> {
+        Ok(profile::serve(self.0.clone(), request.into_inner()).into())
     }
 
     type ExportStream = Responses<ExportResponse>;

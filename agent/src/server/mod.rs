@@ -3,6 +3,7 @@
 mod control;
 mod conversation;
 mod metrics;
+mod profile;
 mod tls;
 mod transfer;
 mod versions;

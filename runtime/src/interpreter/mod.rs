@@ -4,7 +4,7 @@ mod ops;
 mod trace;
 
 pub use trace::Trace;
-pub(crate) use trace::{Retraced, Tracer};
+pub(crate) use trace::{Event, Retraced, Tracer};
 
 use crate::routine::{Context, Environment, Exit, Fate, LOOP_LIMIT, Plan, Source, Step};
 use crate::sync::Reading;
@@ -13,7 +13,6 @@ use crate::{Batch, DropReason, State};
 use p4switch_ir::{ActionId, Arena, Bits, BlockId, Body, End, Expr, FieldId, NodeId, Position, Program, TableId};
 use parking_lot::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
-use trace::Event;
 
 pub(crate) struct Interpreter {
     block_loops: Arena<BlockId, LoopHeads>,
@@ -174,7 +173,7 @@ impl Run<'_> {
 
     fn block(&mut self, id: BlockId) -> Result<(), Stop> {
         let block = &self.program.blocks[id];
-        self.note(|| Event::Block(block));
+        self.note(|| Event::Block(id));
         self.body(&block.body, &self.interpreter.block_loops[id])
     }
 
@@ -191,6 +190,7 @@ impl Run<'_> {
                 self.note(|| Event::State(name, places.find(|&at| at != Position::PLUMBING).unwrap_or(node.end_at)));
             }
             for statement in &node.statements {
+                self.note(|| Event::Starting(&statement.op, statement.at));
                 self.op(&statement.op)?;
                 self.note(|| Event::Done(&statement.op, statement.at));
             }
@@ -253,7 +253,10 @@ impl Run<'_> {
             {
                 time.store(self.context.now, Relaxed);
             }
-            declared.on_hit.iter().try_for_each(|op| self.op(op))?;
+            for op in &declared.on_hit {
+                self.note(|| Event::Starting(op, at));
+                self.op(op)?;
+            }
         }
         let Some(call) = call else { return Ok((head.hit, None)) };
         let action = declared.actions[call.action].action;

@@ -1,7 +1,9 @@
 //! Tells a packet's story in the program's own words, with source lines.
 
+use crate::DropReason;
+use crate::profiler::Recorder;
 use p4switch_ir::{
-    ActionCall, Arena, Bits, Block, BlockKind, Expr, FieldId, HeaderId, Op, Pattern, Position, Program, TableId,
+    ActionCall, Arena, Bits, BlockId, BlockKind, Expr, FieldId, HeaderId, Op, Pattern, Position, Program, TableId,
 };
 use std::fmt::{Display, Write};
 use std::sync::Arc;
@@ -16,9 +18,10 @@ pub struct Trace {
     pub sink: Arc<dyn Fn(&str) + Send + Sync>,
 }
 
-pub(super) enum Event<'a> {
-    Block(&'a Block),
+pub(crate) enum Event<'a> {
+    Block(BlockId),
     State(&'a str, Position),
+    Starting(&'a Op, Position),
     Done(&'a Op, Position),
     Condition(&'a Expr, Position),
     Select(&'a [Expr], Position),
@@ -42,6 +45,9 @@ pub(crate) struct Tracer {
     pub emitted: Option<Vec<(HeaderId, Bits)>>,
     /// While a packet is retraced.
     retraced: Option<Retraced>,
+    recorder: Option<Recorder>,
+    /// It is there only for the recorder.
+    is_mute: bool,
 }
 
 /// What a replay found out.
@@ -98,11 +104,32 @@ impl Tracer {
             is_wanted: None,
             emitted: None,
             retraced: None,
+            recorder: None,
+            is_mute: false,
         }
     }
 
+    fn unheard() -> Self {
+        Self::new(Trace { filter: Vec::new(), sink: Arc::new(|_| {}) })
+    }
+
     pub fn of_headers() -> Self {
-        Self { emitted: Some(Vec::new()), ..Self::new(Trace { filter: Vec::new(), sink: Arc::new(|_| {}) }) }
+        Self { emitted: Some(Vec::new()), ..Self::unheard() }
+    }
+
+    /// What takes the place of `old` when the trace changes. A profile goes on.
+    pub fn with_trace(old: Option<Self>, trace: Option<Trace>) -> Option<Self> {
+        Self::with_recorder(trace.map(Self::new), old.and_then(|old| old.recorder))
+    }
+
+    /// What takes the place of `old` when the recorder changes. A trace goes on.
+    pub fn with_recorder(old: Option<Self>, recorder: Option<Recorder>) -> Option<Self> {
+        match old.filter(|old| !old.is_mute) {
+            Some(old) => Some(Self { recorder, ..old }),
+            None => {
+                recorder.is_some().then(|| Self { recorder, is_mute: true, is_wanted: Some(false), ..Self::unheard() })
+            }
+        }
     }
 
     pub fn for_replay(tells: bool) -> Self {
@@ -114,15 +141,27 @@ impl Tracer {
     }
 
     /// Starts the story of a packet that arrives.
-    pub fn arrive(&mut self, port: u32, length: usize) {
-        (self.port, self.is_wanted) = (port, None);
-        self.say(format_args!("packet of {length} bytes from port {port}"));
+    pub fn arrive(&mut self, port: u32, frame: &[u8]) {
+        (self.port, self.is_wanted) = (port, self.is_mute.then_some(false));
+        self.recorder.iter_mut().for_each(|recorder| recorder.begin(frame));
+        self.say(format_args!("packet of {} bytes from port {port}", frame.len()));
     }
 
     /// Goes on with a packet that waited in a queue, if the start of its story was told.
-    pub fn dequeue(&mut self, port: u32, was_wanted: bool) {
+    pub fn dequeue(&mut self, port: u32, frame: &[u8], was_wanted: bool) {
+        self.recorder.iter_mut().for_each(|recorder| recorder.begin(frame));
         self.is_wanted = Some(was_wanted);
         self.say(format_args!("packet leaves the queue of port {port}"));
+    }
+
+    pub fn sent(&mut self, port: u32, length: usize) {
+        self.recorder.iter_mut().for_each(|recorder| recorder.leave(true));
+        self.say(format_args!("  sent to port {port}, {length} bytes"));
+    }
+
+    pub fn dropped(&mut self, reason: DropReason) {
+        self.recorder.iter_mut().for_each(|recorder| recorder.leave(false));
+        self.say(format_args!("  dropped: {}", reason.name()));
     }
 
     pub fn is_wanted(&self) -> bool {
@@ -140,6 +179,7 @@ impl Tracer {
     }
 
     pub fn finish(&mut self) {
+        self.recorder.iter_mut().for_each(Recorder::finish);
         if self.is_wanted() {
             (self.trace.sink)(&self.story);
         }
@@ -147,6 +187,7 @@ impl Tracer {
     }
 
     pub(super) fn record(&mut self, event: Event<'_>, program: &Program, fields: &Arena<FieldId, Bits>) {
+        self.recorder.iter_mut().for_each(|recorder| recorder.record(&event, program, fields));
         if matches!(event, Event::Accepted | Event::Rejected(_)) && self.is_wanted.is_none() {
             self.is_wanted = Some(self.passes_filter(program, fields));
         }
@@ -160,12 +201,14 @@ impl Tracer {
         let named = |field: FieldId| format!("{} = {}", program.fields[field].name, fields[field]);
         let (text, at) = match event {
             Event::Block(block) => {
+                let block = &program.blocks[block];
                 self.is_parsing = block.kind == BlockKind::Parser;
                 return self.heading = Some(block.name.clone());
             }
             Event::State(name, at) if self.is_parsing => (format!("state {name}"), at),
             Event::State(stage, _) => (stage.into(), Position::default()),
-            Event::Done(_, Position::PLUMBING)
+            Event::Starting(..)
+            | Event::Done(_, Position::PLUMBING)
             | Event::Condition(_, Position::PLUMBING)
             | Event::Select(_, Position::PLUMBING) => return,
             Event::Done(op @ Op::Extract { header, .. }, at) => {

@@ -4,6 +4,7 @@
 use super::grouping::{self, LARGEST_CROWD, Ternary, covers};
 use super::key::{HASH_MULTIPLIER, KeyLayout, Words, hash};
 use super::rows::{Rows, Rule};
+use super::survey::Surveyed;
 use crate::sync::atomic::AtomicU64;
 use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sync::{Mutex, OutOfMemory, Published, Readers, Reading, Zeroed};
@@ -90,6 +91,30 @@ impl Classifier {
             });
             all & above & below
         })
+    }
+
+    /// Takes the way that [`search`] does.
+    pub(super) fn survey(&self, key: &[u64]) -> Surveyed {
+        let writer = self.writer.lock();
+        let (word, mut best_rank, mut further_rules) = (|at: usize| writer.array[at].load(Relaxed), 0, 0);
+        for group in 0..writer.masks.len() {
+            let rules = writer.chain(group, key).map(|link| link.load(Relaxed) as usize).take_while(|&at| at != 0);
+            for (position, at) in rules.enumerate() {
+                let (value, mask, bounds) = (at + VALUE, at + VALUE + self.words, at + VALUE + 2 * self.words);
+                let matches = (0..self.words).all(|i| key[i] & word(mask + i) == word(value + i))
+                    && (!self.has_ranges() || self.in_ranges(key, &writer.array[bounds..]));
+                best_rank = best_rank.max(if matches { word(at + RANK) } else { 0 });
+                further_rules += u32::from(position > 0);
+                if word(at + RANK) <= best_rank {
+                    break;
+                }
+            }
+        }
+        Surveyed {
+            row: (best_rank != 0).then_some(!(best_rank as u32)),
+            probes: writer.masks.len() as u32,
+            further_rules,
+        }
     }
 
     pub(super) fn insert(&self, rule: Rule<'_>, rows: &Rows) -> Result<(), OutOfMemory> {

@@ -10,6 +10,7 @@ mod key;
 mod narrow;
 mod records;
 mod rows;
+mod survey;
 mod tagged;
 #[cfg(test)]
 mod tests;
@@ -22,6 +23,7 @@ pub(crate) use key::{HASH_MULTIPLIER, HASH_ROTATION, KeyLayout, Words, deposit_w
 pub(crate) use narrow::NarrowIndex;
 pub(crate) use records::{Head, Records};
 pub use rows::Row;
+pub(crate) use survey::is_folded;
 pub(crate) use tagged::TaggedIndex;
 pub(crate) use trie::Trie;
 

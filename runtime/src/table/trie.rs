@@ -59,6 +59,17 @@ impl Trie {
         cell & Self::RECORD_MASK
     }
 
+    /// How many cells a lookup reads.
+    pub(super) fn levels_to(&self, key: u64) -> u32 {
+        let (levels, key) = (self.levels.lock(), key << self.padding);
+        let below = |&(cell, shift): &(u32, u32)| {
+            let (node, shift) = (cell.checked_sub(Self::CHILD)? as usize, shift.checked_sub(8)?);
+            Some((levels.cells[node + (key >> shift) as usize % NODE].load(Relaxed), shift))
+        };
+        let root = levels.cells[(key >> levels.shift()) as usize].load(Relaxed);
+        std::iter::successors(Some((root, levels.shift())), below).count() as u32
+    }
+
     pub(super) fn insert(&self, rule: Rule<'_>, rows: &Rows) -> Result<(), OutOfMemory> {
         let mut levels = self.levels.lock();
         if !self.paint(&mut levels, rule) {

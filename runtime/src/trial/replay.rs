@@ -25,8 +25,8 @@ impl Course {
             pipeline.interpreter.run(&pipeline.plan, run.routine, &mut batch, 0, environment, Some(&mut tracer));
             let slot = batch.slots()[0];
             match Fate::from_code(slot.fate) {
-                Fate::Forwarded => tracer.say(format_args!("  sent to port {}, {} bytes", slot.port, slot.length)),
-                Fate::Dropped(reason) => tracer.say(format_args!("  dropped: {}", reason.name())),
+                Fate::Forwarded => tracer.sent(slot.port, slot.length as usize),
+                Fate::Dropped(reason) => tracer.dropped(reason),
                 Fate::Yielded(_) => {}
             }
         }

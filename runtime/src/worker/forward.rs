@@ -103,7 +103,11 @@ impl<'a> Forwarder<'a> {
                 else {
                     break;
                 };
-                self.worker.executor.tracer.iter_mut().for_each(|tracer| tracer.dequeue(port, is_traced));
+                self.worker
+                    .executor
+                    .tracer
+                    .iter_mut()
+                    .for_each(|tracer| tracer.dequeue(port, &packet.bytes, is_traced));
                 let queueing =
                     Queueing { port, priority, enqueued_at, depth_at_enqueue: ahead, depth_at_dequeue: behind };
                 match self.trial {
@@ -123,8 +127,8 @@ impl<'a> Forwarder<'a> {
 
     pub fn forward_by_stages(&mut self, position: usize) {
         let slot = self.worker.batch.slots()[position];
-        self.worker.executor.tracer.iter_mut().for_each(|tracer| tracer.arrive(slot.port, slot.length as usize));
         let packet = self.unbatch(slot);
+        self.worker.executor.tracer.iter_mut().for_each(|tracer| tracer.arrive(slot.port, &packet.bytes));
         self.pipeline.driver.arrive(slot.port, packet, &mut self.work());
         self.follow();
     }
@@ -217,7 +221,7 @@ impl<'a> Forwarder<'a> {
     }
 
     pub fn send(&mut self, port: u32, mut packet: Packet) {
-        self.say(format_args!("sent to port {port}, {} bytes", packet.bytes.len()));
+        self.worker.executor.tracer.iter_mut().for_each(|tracer| tracer.sent(port, packet.bytes.len()));
         if self.trial.is_none_or(|trial| self.lets_out(trial, port, &mut packet)) {
             self.worker.post_copy(port, &packet.bytes);
         }
@@ -233,7 +237,7 @@ impl<'a> Forwarder<'a> {
     }
 
     pub fn drop_packet(&mut self, packet: Packet, reason: DropReason) {
-        self.say(format_args!("dropped: {}", reason.name()));
+        self.worker.executor.tracer.iter_mut().for_each(|tracer| tracer.dropped(reason));
         self.count_drop(reason);
         recycle(&mut self.worker.spare, packet);
     }

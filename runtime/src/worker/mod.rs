@@ -17,6 +17,7 @@ pub(crate) use mailbox::{Address, mailbox};
 use crate::arch::{Job, Packet};
 use crate::batch::Slot;
 use crate::interpreter::Tracer;
+use crate::profiler::Recorder;
 use crate::switch::{Observed, Shared};
 use crate::{Batch, DropReason, Drops, Pipeline, Trace, Trial};
 use executor::Executor;
@@ -220,7 +221,11 @@ impl Worker {
     }
 
     pub fn set_trace(&mut self, trace: Option<Trace>) {
-        self.executor.tracer = trace.map(Tracer::new);
+        self.executor.tracer = Tracer::with_trace(self.executor.tracer.take(), trace);
+    }
+
+    pub fn set_recorder(&mut self, recorder: Option<Recorder>) {
+        self.executor.tracer = Tracer::with_recorder(self.executor.tracer.take(), recorder);
     }
 
     /// Lets each channel follow its link, and tells the program's watchers about changes.

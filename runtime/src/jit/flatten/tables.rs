@@ -5,14 +5,11 @@ use crate::jit::TooLarge;
 use crate::jit::graph::{Address, Flow, Inst, Order, Sought, element, word};
 use crate::jit::helpers::Helper;
 use crate::jit::workspace;
-use crate::table::{Head, KeyLayout};
+use crate::table::{Head, KeyLayout, is_folded};
 use p4switch_ir::{
     Access, ActionCall, AfterApply, Arena, Case, Expr, FieldId, Id, InitialEntry, NodeId, Pattern, Table, TableId,
     words_for,
 };
-
-/// A table with more constant entries than this is looked up like any other.
-const MOST_FOLDED_ENTRIES: usize = 8;
 
 /// One application of a table.
 struct Site {
@@ -180,8 +177,4 @@ impl Flattener<'_> {
             table.on_hit.iter().for_each(|op| this.op(op, site.ends));
         });
     }
-}
-
-fn is_folded(table: &Table) -> bool {
-    (table.entries_are_const || table.keys.is_empty()) && table.entries.len() <= MOST_FOLDED_ENTRIES
 }
