@@ -33,6 +33,10 @@ fn parse_source(text: &str) -> Result<(u32, PathBuf), String> {
 }
 
 impl CaptureFlags {
+    pub fn paths(&self) -> impl Iterator<Item = &PathBuf> {
+        self.sources.iter().chain(&self.further).map(|(_, path)| path)
+    }
+
     /// Each file's frames keep their order, even where its times go backwards.
     pub fn read(&self) -> anyhow::Result<Vec<Frame>> {
         let mut frames = Vec::new();

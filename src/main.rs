@@ -4,6 +4,7 @@ mod bench;
 mod capture;
 mod catalog;
 mod check;
+mod chip_flags;
 mod client_flags;
 mod comparison_flags;
 mod compile;
@@ -17,7 +18,10 @@ mod logging;
 mod manual;
 mod merge;
 mod migrate;
+mod model;
 mod output_file;
+mod place;
+mod profile;
 mod program_flags;
 mod progress;
 mod replay;
@@ -57,6 +61,9 @@ enum Command {
     Replay(replay::Args),
     Bench(bench::Args),
     Fit(fit::Args),
+    Profile(profile::Args),
+    Place(place::Args),
+    Model(model::Args),
     Ctl(ctl::Args),
     Merge(merge::Args),
     Catalog(catalog::Args),
@@ -80,6 +87,9 @@ fn run(cli: Cli) -> anyhow::Result<ExitCode> {
         Some(Command::Replay(args)) => replay::run(args),
         Some(Command::Bench(args)) => bench::run(args),
         Some(Command::Fit(args)) => fit::run(args),
+        Some(Command::Profile(args)) => profile::run(args),
+        Some(Command::Place(args)) => place::run(args),
+        Some(Command::Model(args)) => model::run(args),
         Some(Command::Ctl(args)) => ctl::run(args),
         Some(Command::Merge(args)) => merge::run(args),
         Some(Command::Catalog(args)) => catalog::run(args),

@@ -2,6 +2,7 @@
 
 mod footprint;
 mod merge;
+mod model;
 mod rig;
 mod rtc;
 mod sharing;
@@ -41,6 +42,12 @@ fn main() {
     }
     if std::env::args().any(|argument| argument == "merge") {
         return merge::report();
+    }
+    if std::env::args().any(|argument| argument == "model") {
+        return model::report();
+    }
+    if std::env::args().any(|argument| argument == "prediction") {
+        return model::prediction();
     }
     let mut criterion = Criterion::default()
         .sample_size(10)

@@ -31,8 +31,8 @@ pub use clock::Clock;
 pub use drops::{DropReason, Drops};
 pub use interpreter::Trace;
 pub use pipeline::{Engine, Options, Pipeline};
-pub use queues::{QueueLoad, Queues};
 pub use profiler::Profiler;
+pub use queues::{QueueLoad, Queues};
 pub use state::{
     Baseline, CloneSession, ControlError, ControlErrorKind, CounterValue, CrcParameters, DigestMessage, Entry, Fault,
     Following, GroupMember, Member, MeterConfig, Replica, State, Target, Write, transfer,

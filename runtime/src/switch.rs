@@ -23,6 +23,9 @@ pub struct Switch {
     crew: Mutex<Crew>,
     pipeline: Mutex<Option<Arc<Pipeline>>>,
     port_names: Mutex<BTreeMap<u32, String>>,
+    /// Locked first. A worker that is asked to run a frame waits out any pause, and the change of engines pauses the
+    /// workers and then asks them, so the two take turns.
+    turn: Mutex<()>,
 }
 
 enum Workers {
@@ -105,6 +108,7 @@ impl Switch {
             crew: Mutex::default(),
             pipeline: Mutex::default(),
             port_names: Mutex::default(),
+            turn: Mutex::default(),
         })
     }
 
@@ -232,14 +236,14 @@ impl Switch {
     /// Runs one frame at once, and returns what it sends to ports that the switch lacks, in order. It is for packet
     /// tests and captures, where the switch has no ports and so every port is as good as any other.
     pub fn process(&self, port: u32, frame: &[u8]) -> Vec<(u32, Vec<u8>)> {
-        let frame = frame.to_vec();
+        let (frame, _turn) = (frame.to_vec(), self.turn.lock());
         self.ask(|number| (number == 0).then(|| frame.clone()), move |worker, frame| worker.process(port, &frame))
             .concat()
     }
 
     /// As [`process`](Self::process), on the interpreter.
     pub fn process_observed(&self, port: u32, frame: &[u8]) -> Observed {
-        let frame = frame.to_vec();
+        let (frame, _turn) = (frame.to_vec(), self.turn.lock());
         let observe = move |worker: &mut Worker, frame: Vec<u8>| worker.process_observed(port, &frame);
         self.ask(|number| (number == 0).then(|| frame.clone()), observe).pop().unwrap_or_default()
     }
@@ -319,6 +323,7 @@ impl Switch {
     /// As [`inject`](Self::inject), for a test version. It returns once the frame has been run.
     pub fn inject_into(&self, version: Version, port: u32, frame: Vec<u8>) {
         let mut frame = Some(frame).filter(|frame| frame.len() <= Batch::LONGEST_FRAME);
+        let _turn = self.turn.lock();
         self.ask(|_| frame.take(), move |worker, frame| worker.inject_into(version, port, &frame));
     }
 
@@ -336,7 +341,7 @@ impl Switch {
     }
 
     fn change_engines(&self, change: impl Fn(&mut Worker) + Send + Sync + 'static) {
-        let pipeline = self.pipeline.lock();
+        let (_turn, pipeline) = (self.turn.lock(), self.pipeline.lock());
         // The engines lock registers in different ways, so all workers change over at one moment.
         let _paused = pipeline.as_ref().map(|pipeline| pipeline.state.pause());
         self.ask_all(change);
