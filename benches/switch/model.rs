@@ -4,6 +4,8 @@ use crate::rig::{self, Source};
 use crate::workloads::{self, Workload, scaled};
 use fastrand::Rng;
 use p4switch_agent::Device;
+use p4switch_compiler::merge::{self, Module};
+use p4switch_ir::Program;
 use p4switch_model::chip::Chip;
 use p4switch_model::host::{self, Calibration};
 use p4switch_model::packing::{self, Item, Pool, Problem};
@@ -12,6 +14,7 @@ use p4switch_model::profile;
 use p4switch_model::simulation::{Load, simulate};
 use p4switch_runtime::{Options, Switch};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 pub fn report() {
     placement();
@@ -64,40 +67,73 @@ struct Subject {
     frames: Vec<(u32, Vec<u8>)>,
 }
 
-/// None of these programs has a part in the calibration.
+/// None of these programs is timed by the calibration. The errors of our own showed which kinds of cost to price, so
+/// p4c's samples are the fairer test.
 pub fn prediction() {
-    let subjects: Vec<Subject> = with_packet_tests().chain(with_generated_traffic()).collect();
-    let mut best = vec![(f64::INFINITY, f64::INFINITY); subjects.len()];
+    let examples = ["acl", "bridge", "router", "state/firewall", "state/hashpipe", "state/hula"];
+    let tested = folders("tests/cases").chain(examples.map(|it| root().join("examples").join(it)));
+    let mut subjects = Vec::from_iter(tested.map(with_packet_test).chain(merged()).chain(with_generated_traffic()));
+    let ours = subjects.len();
+    match std::env::var_os("P4C_DIR") {
+        Some(p4c) => subjects.extend(samples(Path::new(&p4c))),
+        None => eprintln!("p4c's samples are left out: set P4C_DIR to a checkout of p4lang/p4c."),
+    }
+    let mut times = vec![Vec::new(); subjects.len()];
     let measure = || {
-        for (subject, (lap, whole)) in subjects.iter().zip(&mut best) {
-            *lap = lap.min(host::measure(&subject.device.switch().pipeline().unwrap(), &subject.frames()).unwrap());
-            *whole = whole.min(subject.bench(*lap));
+        for (subject, times) in subjects.iter().zip(&mut times) {
+            times.push(subject.bench(times.last().copied().unwrap_or(100.0)));
         }
     };
     let calibration = Calibration::run(measure).unwrap();
-    println!(
-        "Millions of packets a second. \"Laps\" is the median of short laps, and \"bench\" a whole run as that command times it."
-    );
-    println!("{:28}{:>10}{:>10}{:>8}{:>10}{:>8}", "program", "predicted", "bench", "error", "laps", "error");
-    let mut errors = [Vec::new(), Vec::new()];
-    for (subject, (lap, whole)) in subjects.iter().zip(best) {
-        let predicted =
-            calibration.predict(&host::profile(subject.device.switch(), &subject.frames()).unwrap()).nanoseconds();
-        print!("{:28}{:>10.1}", subject.name, 1e3 / predicted);
-        for (measured, errors) in [whole, lap].into_iter().zip(&mut errors) {
-            errors.push((measured / predicted - 1.0).abs());
-            print!("{:>10.1}{:>+7.0}%", 1e3 / measured, 100.0 * (measured / predicted - 1.0));
-        }
-        println!();
+    println!("The median error within the calibration is {:.1}%.", 100.0 * calibration.error);
+    let error = |(subject, times): &(Subject, Vec<f64>)| {
+        let profile = host::profile(subject.device.switch(), &subject.frames()).unwrap();
+        let predicted = 1e3 / calibration.predict(&profile).nanoseconds();
+        let measured = 1e3 / host::median(times.clone());
+        let error = 100.0 * (predicted / measured - 1.0);
+        println!("{:44}{predicted:>10.2}{measured:>10.2}{error:>+7.0}%", subject.name);
+        error.abs()
+    };
+    let timed = Vec::from_iter(subjects.into_iter().zip(times));
+    for set in [&timed[..ours], &timed[ours..]].into_iter().filter(|set| !set.is_empty()) {
+        println!("\n{:44}{:>10}{:>10}{:>8}", "millions of packets a second", "predicted", "bench", "error");
+        println!("Median error: {:.1}%", host::median(set.iter().map(error).collect()));
     }
-    let [whole, laps] = errors.map(|errors| 100.0 * host::median(errors));
-    println!(
-        "Median error: {whole:.1}% against bench, {laps:.1}% against laps; {:.1}% within the calibration",
-        100.0 * calibration.error
+}
+
+/// The twenty longest of p4c's programs for BMv2 whose tests only send and expect packets.
+fn samples(p4c: &Path) -> impl Iterator<Item = Subject> {
+    let only_sends = |test: &Path| {
+        let text = std::fs::read_to_string(test).unwrap_or_default();
+        let commands = Vec::from_iter(text.lines().filter_map(|line| line.split_whitespace().next()));
+        let is_plain = |word: &&str| word.starts_with('#') || ["packet", "expect", "wait"].contains(word);
+        text.lines().any(|line| line.starts_with("packet ")) && commands.iter().all(is_plain)
+    };
+    let files = p4c.join("testdata/p4_16_samples").read_dir().unwrap().map(|it| it.unwrap().path());
+    let mut programs = Vec::from_iter(
+        files.filter(|path| path.to_string_lossy().ends_with("-bmv2.p4") && only_sends(&path.with_extension("stf"))),
     );
+    programs.sort_by_key(|path| (std::cmp::Reverse(path.metadata().unwrap().len()), path.clone()));
+    programs.into_iter().take(20).map(|path| {
+        let name = path.file_stem().unwrap().to_string_lossy().replace("-bmv2", "");
+        Subject::new(&name, Source::file(path.clone()).compile(), &[], &path.with_extension("stf"))
+    })
 }
 
 impl Subject {
+    fn new(name: &str, program: Arc<Program>, entries: &[PathBuf], test: &Path) -> Self {
+        let packet = |line: &str| {
+            let (port, digits) = line.strip_prefix("packet ")?.split_once(' ')?;
+            let digits: Vec<u32> =
+                digits.chars().map_while(|it| (it != '#').then_some(it)).filter_map(|it| it.to_digit(16)).collect();
+            Some((port.parse().ok()?, digits.chunks(2).map(|pair| (pair[0] << 4 | pair[1]) as u8).collect()))
+        };
+        let device = Device::new(Switch::new(Options::default()).unwrap(), Default::default());
+        device.load(program, entries).unwrap();
+        let frames = std::fs::read_to_string(test).unwrap().lines().filter_map(packet).collect();
+        Self { name: name.into(), device, frames }
+    }
+
     fn frames(&self) -> Vec<(u32, &[u8])> {
         self.frames.iter().map(|(port, frame)| (*port, &frame[..])).collect()
     }
@@ -110,25 +146,33 @@ impl Subject {
     }
 }
 
-fn with_packet_tests() -> impl Iterator<Item = Subject> {
-    let mut folders: Vec<PathBuf> =
-        root().join("tests/cases").read_dir().unwrap().map(|it| it.unwrap().path()).collect();
-    folders.sort();
-    folders.extend(["acl", "bridge"].map(|name| root().join("examples").join(name)));
-    folders.into_iter().filter(|folder| folder.is_dir()).map(|folder| {
-        let packet = |line: &str| {
-            let (port, digits) = line.strip_prefix("packet ")?.split_once(' ')?;
-            let digits: Vec<u32> =
-                digits.chars().map_while(|it| (it != '#').then_some(it)).filter_map(|it| it.to_digit(16)).collect();
-            Some((port.parse().ok()?, digits.chunks(2).map(|pair| (pair[0] << 4 | pair[1]) as u8).collect()))
-        };
-        let program = Source::file(folder.join("program.p4")).compile();
-        Subject {
-            name: folder.file_name().unwrap().to_string_lossy().into(),
-            device: rig::load(&Options::default(), program, &folder.join("entries.txt")),
-            frames: std::fs::read_to_string(folder.join("packets.stf")).unwrap().lines().filter_map(packet).collect(),
-        }
-    })
+fn folders(parent: &str) -> impl Iterator<Item = PathBuf> {
+    let all =
+        std::collections::BTreeSet::from_iter(root().join(parent).read_dir().unwrap().map(|it| it.unwrap().path()));
+    all.into_iter().filter(|path| path.is_dir())
+}
+
+fn with_packet_test(folder: PathBuf) -> Subject {
+    let program = Source::file(folder.join("program.p4")).compile();
+    let entries = Vec::from_iter([folder.join("entries.txt")].into_iter().filter(|path| path.exists()));
+    Subject::new(&folder.file_name().unwrap().to_string_lossy(), program, &entries, &folder.join("packets.stf"))
+}
+
+/// The case studies of merging.
+fn merged() -> impl Iterator<Item = Subject> {
+    ["firewall+tunnel", "firewall+tunnel+qos", "ipv4+ipv6", "qos+firewall", "srv6+ndp", "tunnel+qos"].into_iter().map(
+        |study| {
+            let file = |name: &str| root().join("examples/merge").join(name);
+            let module = |name| {
+                let Source { path, text } = Source::file(file(&format!("modules/{name}.p4")));
+                Module::new(&path, text, &Default::default())
+            };
+            let merged = merge::merge(&Vec::from_iter(study.split('+').map(module)), &Default::default()).ok().unwrap();
+            let entries =
+                study.split('+').map(|name| format!("{name}={}.txt", file("modules").join(name).display()).into());
+            Subject::new(study, merged.program.into(), &Vec::from_iter(entries), &file(&format!("{study}.stf")))
+        },
+    )
 }
 
 fn with_generated_traffic() -> impl Iterator<Item = Subject> {

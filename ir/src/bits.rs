@@ -187,6 +187,7 @@ impl Bits {
 }
 
 /// How many 64-bit words hold a value of `width` bits; one even for no bits.
+#[inline]
 pub fn words_for(width: u32) -> usize {
     width.div_ceil(64).max(1) as usize
 }

@@ -81,3 +81,16 @@ pub enum Algorithm {
     /// Ignores its input.
     Random,
 }
+
+impl Algorithm {
+    pub const LONGEST_CRC_IN_LINE: usize = 64;
+
+    /// Whether compiled code works it out by itself, over this many bytes in a fixed layout.
+    pub fn is_in_line(self, bytes: usize) -> bool {
+        match self {
+            Self::Csum16 | Self::Identity => true,
+            Self::Crc16 | Self::CrcCcitt | Self::Crc32 => bytes <= Self::LONGEST_CRC_IN_LINE,
+            _ => false,
+        }
+    }
+}

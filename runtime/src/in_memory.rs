@@ -21,7 +21,7 @@ impl Switch {
     }
 
     /// As [`run_in_memory`](Self::run_in_memory), and gives the seconds that a packet took in each lap of about `lap`
-    /// packets. On a busy machine, most short laps go undisturbed.
+    /// packets, which leaves out the starting and stopping of the workers.
     pub fn laps_in_memory(&self, frames: &[(u32, &[u8])], packets: u64, lap: u64) -> Result<Vec<f64>, PortError> {
         let laps = Arc::new(Mutex::new(Laps { lap, packets: 0, start: None, times: Vec::new() }));
         self.feed(frames, packets, |share| match share.only_sends() {

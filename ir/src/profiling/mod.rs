@@ -95,6 +95,8 @@ pub struct Work {
     /// Divisions, and multiplications and shifts of several words.
     pub slow_operations: u32,
     pub extracts: u32,
+    /// Those of them that have a `varbit`.
+    pub varbits: u32,
     /// Words that are written to headers.
     pub stores: u32,
     /// Of the headers, where some were added or removed.
@@ -103,6 +105,11 @@ pub struct Work {
     pub crc_bytes: u32,
     /// Hashes that cover the payload.
     pub payloads: u32,
+    /// Hashes that this switch does not work out in line, their bytes, and the words of their fields if those must
+    /// first be joined one by one.
+    pub hash_calls: u32,
+    pub called_bytes: u32,
+    pub joined_words: u32,
     /// Digests, logs and random numbers.
     pub calls: u32,
     /// Lookups whose key comes from an earlier one.

@@ -2,7 +2,7 @@
 
 use super::{How, Object, Step, Touch, Work};
 use crate::{
-    Algorithm, BinaryOp, Bits, BlockId, Expr, ExprKind, FieldId, HeaderId, Id, Intrinsic, Op, Position, Program,
+    Algorithm, BinaryOp, Bits, BlockId, Expr, ExprKind, FieldId, HeaderId, Id, Intrinsic, Op, Piece, Position, Program,
     TableId, words_for,
 };
 use fixedbitset::FixedBitSet;
@@ -99,32 +99,49 @@ impl Trail {
                 let Some(touch) = intrinsic_touch(*intrinsic, joined) else { return };
                 touch
             }
-            _ => return self.compute(program, op),
+            Op::Hash { calculation, data, payload, .. } => {
+                return self.hash(program.calculations[*calculation].algorithm, data, *payload, value);
+            }
+            _ => return self.compute(op),
         };
         self.touch(program, program.show_access(op).unwrap_or_default(), at, (object, how), key);
     }
 
-    fn compute(&mut self, program: &Program, op: &Op) {
+    fn compute(&mut self, op: &Op) {
         match op {
-            Op::Extract { header, .. } => {
+            Op::Extract { header, varbit_length } => {
+                add(&mut self.work.varbits, varbit_length.is_some().into());
                 add(&mut self.work.extracts, 1);
                 self.extracted.push(*header);
             }
             Op::Lookahead { .. } | Op::Advance(_) => add(&mut self.work.extracts, 1),
             Op::Emit(header) => self.emitted.push(*header),
-            Op::Hash { calculation, data, payload, .. } => {
-                let bytes = data.iter().map(|piece| piece.value.width).fold(0, u32::saturating_add).div_ceil(8);
-                match program.calculations[*calculation].algorithm {
-                    Algorithm::Csum16 | Algorithm::Xor16 | Algorithm::Identity => {
-                        add(&mut self.work.summed_bytes, bytes)
-                    }
-                    Algorithm::Random => add(&mut self.work.calls, 1),
-                    _ => add(&mut self.work.crc_bytes, bytes),
-                }
-                add(&mut self.work.payloads, (*payload).into());
-            }
             Op::Random { .. } | Op::Digest { .. } | Op::Log { .. } => add(&mut self.work.calls, 1),
             _ => {}
+        }
+    }
+
+    fn hash(&mut self, algorithm: Algorithm, data: &[Piece], payload: bool, value: impl Fn(&Expr) -> Option<Bits>) {
+        let is_there = |piece: &&Piece| value(&piece.when).is_none_or(|when| !when.is_zero());
+        let bits = |piece: &Piece| {
+            let length = piece.length.as_ref().and_then(&value).map_or(u64::MAX, |length| length.saturating_u64());
+            length.min(piece.value.width.into()) as u32
+        };
+        let (work, bytes) = (&mut self.work, data.iter().filter(is_there).map(bits).sum::<u32>().div_ceil(8));
+        match algorithm {
+            Algorithm::Csum16 | Algorithm::Xor16 | Algorithm::Identity => add(&mut work.summed_bytes, bytes),
+            Algorithm::Random => return add(&mut work.calls, 1),
+            _ => add(&mut work.crc_bytes, bytes),
+        }
+        add(&mut work.payloads, payload.into());
+        let is_usual = |piece: &Piece| if piece.length.is_some() { bits(piece) == 0 } else { is_there(&piece) };
+        let is_joined = payload && algorithm != Algorithm::Csum16 || !data.iter().all(is_usual);
+        if is_joined {
+            add(&mut work.joined_words, data.iter().map(|piece| words_for(piece.value.width) as u32).sum());
+        }
+        if is_joined || !algorithm.is_in_line(bytes as usize) {
+            add(&mut work.hash_calls, 1);
+            add(&mut work.called_bytes, bytes);
         }
     }
 

@@ -22,15 +22,18 @@ pub(super) enum Cost {
     Misprediction,
     SlowOperation,
     Extract,
+    Varbit,
     Store,
     Move,
     MovedByte,
     SummedByte,
     CrcByte,
-    /// Of the fields that are hashed with a payload, which cannot be done in line.
-    GatheredByte,
-    PayloadByte,
+    /// Up to `PayloadByte`, these are of hashes that are not worked out in line.
+    HashCall,
+    CalledByte,
+    JoinedWord,
     Payload,
+    PayloadByte,
     Call,
     ArrayLookup,
     HashLookup,
@@ -41,8 +44,9 @@ pub(super) enum Cost {
     RangeMask,
     FurtherRule,
     ChainedLookup,
-    /// In a table, and in an array.
+    /// Out of the core's own caches: in an index, in a chain of rules, and in an array.
     ColdProbe,
+    ColdRule,
     ColdCell,
     Cell,
     Meter,
@@ -61,10 +65,10 @@ pub(super) enum Payer {
 }
 
 const LINE_BYTES: f64 = 64.0;
-/// About what a core's own caches hold.
-const CACHE_BYTES: f64 = (1 << 20) as f64;
+/// About what a core's own caches hold, beside the frames and the code.
+const CACHE_BYTES: f64 = (1 << 19) as f64;
 /// Frames are read in order, and so the processor fetches them in time until there are about this many bytes.
-const STREAMED_BYTES: f64 = 4.0 * CACHE_BYTES;
+const STREAMED_BYTES: f64 = 8.0 * CACHE_BYTES;
 /// About how many random decisions a processor learns when a capture comes round and round.
 const LEARNT_DECISIONS: f64 = 8000.0;
 
@@ -115,19 +119,23 @@ pub(super) fn by_payer(profile: &Profile) -> BTreeMap<Payer, Amounts> {
     payers
 }
 
-fn computation(work: &Work) -> [(Cost, f64); 12] {
-    let gathered = if work.payloads > 0 { work.summed_bytes.saturating_add(work.crc_bytes) } else { 0 };
+fn computation(work: &Work) -> [(Cost, f64); 15] {
+    let crc_bytes = work.crc_bytes.saturating_sub(work.called_bytes);
+    let summed_bytes = work.summed_bytes.saturating_sub(work.called_bytes.saturating_sub(work.crc_bytes));
     [
         (Cost::Operation, work.operations),
         (Cost::Branch, work.branches),
         (Cost::SlowOperation, work.slow_operations),
         (Cost::Extract, work.extracts),
+        (Cost::Varbit, work.varbits),
         (Cost::Store, work.stores),
         (Cost::Move, work.moved_bytes.min(1)),
         (Cost::MovedByte, work.moved_bytes),
-        (Cost::GatheredByte, gathered),
-        (Cost::SummedByte, work.summed_bytes),
-        (Cost::CrcByte, work.crc_bytes),
+        (Cost::SummedByte, summed_bytes),
+        (Cost::CrcByte, crc_bytes),
+        (Cost::HashCall, work.hash_calls),
+        (Cost::CalledByte, work.called_bytes),
+        (Cost::JoinedWord, work.joined_words),
         (Cost::Payload, work.payloads),
         (Cost::Call, work.calls),
     ]
@@ -135,9 +143,9 @@ fn computation(work: &Work) -> [(Cost, f64); 12] {
 }
 
 fn access(usage: &Usage, how: How, packets: u64) -> Vec<(Cost, f64)> {
-    let cold = beyond(usage.items.len() as f64 * LINE_BYTES, CACHE_BYTES);
+    let cold = distance(usage.items.len() as f64 * LINE_BYTES);
     match (usage.kind, usage.search) {
-        (ObjectKind::Table, Some(search)) if how == How::Read => lookup(&search, packets),
+        (ObjectKind::Table, Some(search)) if how == How::Read => lookup(&search, usage.items.len(), packets),
         (ObjectKind::Table, _) => vec![(Cost::EntryChange, 1.0)],
         // A register's read and its write share their miss.
         (ObjectKind::Register, _) => vec![(Cost::Cell, 1.0), (Cost::ColdCell, cold / 2.0)],
@@ -149,10 +157,13 @@ fn access(usage: &Usage, how: How, packets: u64) -> Vec<(Cost, f64)> {
 
 fn lookup(
     &Search { method, bytes, distinct_keys, probes, further_rules, entries }: &Search,
+    rows_used: usize,
     packets: u64,
 ) -> Vec<(Cost, f64)> {
     let (visits, keys) = (probes + further_rules, distinct_keys as f64);
-    let cold = visits * beyond((keys * visits * LINE_BYTES).min(bytes as f64), CACHE_BYTES);
+    // Keys that find the same prefix or rule mostly touch the same lines.
+    let places = if matches!(method, Method::Array | Method::Hash) { keys } else { rows_used as f64 };
+    let cold = visits * distance((places * visits * LINE_BYTES).min(bytes as f64));
     let unlearnt = beyond(packets as f64, LEARNT_DECISIONS) * beyond(keys, FEW_KEYS);
     let (search, surprise) = match method {
         Method::Branches => return vec![(Cost::Branch, 1.0)],
@@ -166,7 +177,14 @@ fn lookup(
         }
     };
     let record = if matches!(method, Method::Array | Method::Hash) || entries == 0 { 0.0 } else { 1.0 };
-    vec![search, surprise, (Cost::ArrayLookup, record), (Cost::FurtherRule, further_rules), (Cost::ColdProbe, cold)]
+    let miss = if matches!(method, Method::Masks | Method::Ranges) { Cost::ColdRule } else { Cost::ColdProbe };
+    vec![search, surprise, (Cost::ArrayLookup, record), (Cost::FurtherRule, further_rules), (miss, cold)]
+}
+
+/// How far from the core data lies, if so many bytes are used at random. Each doubling past its own caches adds about
+/// the same time, as one level after another fills.
+fn distance(bytes: f64) -> f64 {
+    (bytes / CACHE_BYTES).powi(2).ln_1p()
 }
 
 /// The share of `amount` that a cache of about `room` does not hold. It rises smoothly, as measured miss rates do.

@@ -6,6 +6,7 @@
 mod costs;
 mod fit;
 mod probes;
+mod recipe;
 mod report;
 
 use crate::profile::Profile;
@@ -27,26 +28,27 @@ pub struct Prediction {
     calibration_error: f64,
 }
 
-/// Each program is timed this often, at different moments, and its best time counts.
-const ROUNDS: usize = 9;
-/// Short enough that few are interrupted.
+/// Each program is timed this often, at different moments, and the median counts. On a shared processor the best time
+/// would be luck, and far from what a long run reaches.
+const ROUNDS: usize = 21;
 const LAP_PACKETS: u64 = 2048;
-const FEWEST_PACKETS: u64 = 1 << 16;
+const FEWEST_PACKETS: u64 = 1 << 15;
 
 impl Calibration {
-    /// Takes a few seconds. `between_rounds` is for whoever wants to time something else under the same conditions.
+    /// Takes some tens of seconds. `between_rounds` is for whoever wants to time something else under the same conditions.
     pub fn run(mut between_rounds: impl FnMut()) -> Result<Self> {
         let probes = probes::all()?;
-        let mut times = vec![f64::INFINITY; probes.len()];
+        let mut times = vec![Vec::new(); probes.len()];
         // A debug build only shows that it works.
         for _ in 0..if cfg!(debug_assertions) { 1 } else { ROUNDS } {
-            for (probe, best) in probes.iter().zip(&mut times) {
+            for (probe, times) in probes.iter().zip(&mut times) {
                 let frames: Vec<_> = probe.frames.iter().map(|frame| (0, &frame[..])).collect();
-                *best = best.min(measure(&probe.pipeline, &frames)?);
+                times.push(measure(&probe.pipeline, &frames)?);
             }
             between_rounds();
         }
-        let samples: Vec<_> = probes.iter().map(|probe| costs::total(&probe.profile)).zip(times).collect();
+        let samples: Vec<_> =
+            probes.iter().map(|probe| costs::total(&probe.profile)).zip(times.into_iter().map(median)).collect();
         let prices = fit::prices(&samples);
         let errors = samples.iter().map(|(amounts, time)| (fit::dot(amounts, &prices) / time - 1.0).abs());
         Ok(Self { prices, error: median(errors.collect()) })
@@ -67,14 +69,15 @@ impl Prediction {
     }
 }
 
-/// The nanoseconds that one worker takes for a packet, in the median lap of a short run.
-pub fn measure(pipeline: &Arc<Pipeline>, frames: &[(u32, &[u8])]) -> Result<f64> {
+/// The nanoseconds that one worker takes for a packet, in a short run.
+fn measure(pipeline: &Arc<Pipeline>, frames: &[(u32, &[u8])]) -> Result<f64> {
     let switch = Switch::new(Options::default()).map_err(|cause| Error(format!("cannot make a switch: {cause}")))?;
     switch.install(pipeline.clone());
-    let packets = if cfg!(debug_assertions) { 4 * LAP_PACKETS } else { FEWEST_PACKETS.max(3 * frames.len() as u64) };
+    let packets = if cfg!(debug_assertions) { 4 * LAP_PACKETS } else { FEWEST_PACKETS.max(2 * frames.len() as u64) };
     let laps = switch.laps_in_memory(frames, packets, LAP_PACKETS).map_err(|cause| Error(cause.to_string()))?;
     // The first pass fills the caches.
-    Ok(1e9 * median(laps[laps.len() / 3..].to_vec()))
+    let warm = &laps[(frames.len() / LAP_PACKETS as usize + 1).min(laps.len() / 2)..];
+    Ok(1e9 * warm.iter().sum::<f64>() / warm.len() as f64)
 }
 
 /// The profile of some frames on a stopped switch, or `None` if that has no program.

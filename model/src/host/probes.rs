@@ -1,33 +1,7 @@
 //! The calibration's programs, each of which does much of one or two things.
 
-use crate::profile::Profile;
+use super::recipe::{Probe, Recipe, key};
 use crate::{Error, Result};
-use fastrand::Rng;
-use p4switch_agent::{Device, DeviceOptions};
-use p4switch_compiler::{frontend, load};
-use p4switch_runtime::{Options, Pipeline, Switch};
-use std::sync::Arc;
-
-pub(super) struct Probe {
-    pub pipeline: Arc<Pipeline>,
-    pub frames: Vec<Vec<u8>>,
-    pub profile: Profile,
-}
-
-#[derive(Clone, Default)]
-struct Recipe {
-    /// Macros for `probe.p4`.
-    locals: String,
-    body: String,
-    more_macros: String,
-    commands: Vec<String>,
-    frames: usize,
-    /// So many of the frames stand for all in the profile.
-    profiled: usize,
-    frame_bytes: usize,
-    /// Each frame has one of the first so many [`key`]s.
-    keys: u32,
-}
 
 /// Frames that stay in the cache and that the processor learns, and frames that do neither.
 const FEW: usize = 64;
@@ -35,7 +9,8 @@ const MANY: usize = if cfg!(debug_assertions) { 256 } else { 1 << 15 };
 
 pub(super) fn all() -> Result<Vec<Probe>> {
     let recipes =
-        [plain(), computing(), hashing(), tables(), large_tables(), stateful(), copying(), mixtures()].concat();
+        [plain(), computing(), hashing(), tables(), large_tables(), stateful(), copying(), mixtures(), routing()]
+            .concat();
     recipes
         .iter()
         .map(|recipe| recipe.prepare().map_err(|cause| Error(format!("the calibration failed: {cause}"))))
@@ -53,6 +28,7 @@ fn plain() -> Vec<Recipe> {
     let branching = |count| program("register<bit<32>>(32) r;", branches(count));
     vec![
         program("", ""),
+        Recipe { more_macros: "#define NET 1".into(), ..program("", "s.egress_spec = 1 + (bit<9>) h.link.to[1:0];") },
         program("", "mark_to_drop(s);"),
         program("", "if (h.net.from[0:0] == 1) { mark_to_drop(s); }"),
         Recipe { frame_bytes: 120, ..program("", "") },
@@ -66,6 +42,8 @@ fn plain() -> Vec<Recipe> {
         },
         Recipe { frames: MANY, profiled: FEW, frame_bytes: 250, ..program("", "") },
         Recipe { more_macros: "#define PAIRS".into(), ..program("", "h.net.hops = h.net.hops - 1;") },
+        with_options(program("", "h.net.hops = h.options.kind;")),
+        with_options(program("", "h.label = { 1, 2 }; if (h.ports.b[0:0] == 1) { h.ports.setInvalid(); }")),
         branching(3),
         branching(12),
         Recipe { frames: MANY, profiled: MANY / 8, ..branching(2) },
@@ -117,6 +95,10 @@ fn hashing() -> Vec<Recipe> {
             hash("a", "crc16", "TUPLE") + &hash("b", "crc32", "{ h.link.to, h.link.from, h.net.to, h.net.from }"),
         ),
         summing("update_checksum", "{ h.net.a, h.net.b, h.net.hops, h.net.kind, h.net.from, h.net.to }"),
+        program("", hash("a", "crc32_custom", "{ h.net.to }") + &hash("b", "crc16_custom", "{ h.net.from }")),
+        program("", hash("a", "crc32_custom", "{ h.link.to, h.link.from, h.net.to, h.net.from, h.net.b, h.net.sum }")),
+        with_options(program("", hash("a", "crc16", "{ h.net.to, h.options.rest }"))),
+        with_options(program("", hash("a", "csum16", "{ h.link, h.net, h.ports, h.options }"))),
         Recipe { frame_bytes: 500, ..with_payload.clone() },
         with_payload,
         summing(
@@ -144,10 +126,12 @@ fn large_tables() -> Vec<Recipe> {
     let many = MANY as u32;
     let sizes = [
         (EXACT, many / 4),
+        (EXACT, 4 * many),
         (WIDE, 4 * many),
         (PREFIX, many / 8),
         (PREFIX, 2 * many),
         (TERNARY, many / 4),
+        (TERNARY, many),
         (RANGE, many / 16),
     ];
     let large = sizes.iter().map(|(kind, entries)| Recipe { frames: MANY, ..lookups(kind, 1, *entries) });
@@ -163,15 +147,52 @@ fn mixtures() -> Vec<Recipe> {
     let branching = plain.iter().find(|recipe| recipe.body.contains("r.write"));
     let mix = |number: usize, kind: &Kind| {
         let parts = [&computing[[2, 5, 0, 6][number % 4]], &hashing[2 * (number % 2)], &stateful[2 * (number % 2)]];
-        let mixed = parts.into_iter().chain(branching).fold(lookups(kind, 2, 12), |all, part| Recipe {
-            locals: all.locals + &part.locals,
-            body: all.body + &part.body,
-            more_macros: all.more_macros + &part.more_macros,
-            ..all
-        });
-        Recipe { frames: 12, ..mixed }
+        Recipe { frames: 12, ..parts.into_iter().chain(branching).fold(lookups(kind, 2, 12), Recipe::and) }
     };
-    [ARRAY, EXACT, WIDE, PREFIX, TERNARY, RANGE].iter().enumerate().map(|(number, kind)| mix(number, kind)).collect()
+    let kinds = [ARRAY, EXACT, WIDE, PREFIX, TERNARY, RANGE];
+    let mixed = Vec::from_iter(kinds.iter().enumerate().map(|(number, kind)| mix(number, kind)));
+    // The last is recirculated, and so must leave the headers as they are.
+    let copied = [0, 1, 3, 2].into_iter().zip(copying()).map(|(number, copying)| mixed[number].clone().and(&copying));
+    let copied = Vec::from_iter(copied);
+    [mixed, copied].concat()
+}
+
+/// What most programs come down to: actions that rewrite fields of odd widths, a checksum over them, and sketches.
+fn routing() -> Vec<Recipe> {
+    let route = |(kinds, is_summed): (&[Kind], bool)| {
+        let stage = |(number, (keys, entry)): (usize, &Kind)| {
+            let (action, more) = [("route", " 0x020000000001"), ("mark", "")][number % 2];
+            let command = |key: u32| {
+                let (entry, argument) = (entry(key), format!("=> {}{more}", 1 + key % 3));
+                let (pattern, rest) = entry.split_once("=> ").unwrap_or_default();
+                format!("table_add t{number} {action} {pattern}{argument}{}", &rest[1..])
+            };
+            Recipe {
+                commands: (0..5).map(key).map(command).collect(),
+                ..program(format!("REWRITING(t{number}, {keys})"), format!("t{number}.apply();"))
+            }
+        };
+        let sum = "#define CHECKSUMS update_checksum(h.net.isValid(), NET_FIELDS, h.net.sum, HashAlgorithm.csum16);";
+        let more_macros = format!("#define BITS\n{}", if is_summed { sum } else { "" });
+        let start = Recipe { more_macros, frames: 9, keys: 6, ..program("", "") };
+        kinds.iter().enumerate().map(stage).fold(start, |all, stage| all.and(&stage))
+    };
+    let sketch = |rows: u32| {
+        let row = |i| {
+            let cell = format!("hash(m.x, HashAlgorithm.crc32, 32w0, {{ h.net.from, 8w{i} }}, 32w1024);");
+            format!("{cell} r{i}.read(h.net.a, m.x); r{i}.write(m.x, h.net.a + 1);")
+        };
+        program(repeat(rows, |i| format!("register<bit<32>>(1024) r{i};")), repeat(rows, row))
+    };
+    let routers: [(&[Kind], bool); 6] = [
+        (&[PREFIX], false),
+        (&[PREFIX], true),
+        (&[EXACT, ARRAY], true),
+        (&[PREFIX, ARRAY, PREFIX], true),
+        (&[WIDE, TERNARY], false),
+        (&[PREFIX, TERNARY, EXACT, ARRAY], true),
+    ];
+    routers.into_iter().map(route).chain([2, 4].map(sketch)).collect()
 }
 
 fn stateful() -> Vec<Recipe> {
@@ -262,39 +283,10 @@ fn program(locals: impl Into<String>, body: impl Into<String>) -> Recipe {
     }
 }
 
+fn with_options(recipe: Recipe) -> Recipe {
+    Recipe { more_macros: "#define OPTIONS".into(), ..recipe }
+}
+
 fn repeat(count: u32, text: impl Fn(u32) -> String) -> String {
     (0..count).map(text).collect::<Vec<_>>().join(" ")
-}
-
-fn key(number: u32) -> u32 {
-    Rng::with_seed(number.into()).u32(..)
-}
-
-impl Recipe {
-    fn prepare(&self) -> std::result::Result<Probe, Box<dyn std::error::Error>> {
-        let Self { locals, body, more_macros, .. } = self;
-        let source =
-            format!("#define LOCALS {locals}\n#define BODY {body}\n{more_macros}\n{}", include_str!("probe.p4"));
-        let program = load::from_bytes("probe.p4".as_ref(), source.as_bytes(), &frontend::Options::default())?.program;
-        let device = Device::new(Switch::new(Options::default())?, DeviceOptions::default());
-        device.load(program.into(), &[])?;
-        self.commands.iter().try_for_each(|command| device.run_command(command).map(drop))?;
-        let mut rng = Rng::with_seed(1);
-        let frames: Vec<Vec<u8>> = (0..self.frames).map(|_| self.frame(&mut rng)).collect();
-        let profile = super::profile(
-            device.switch(),
-            &Vec::from_iter(frames.iter().take(self.profiled).map(|frame| (0, &frame[..]))),
-        );
-        let (pipeline, profile) = device.switch().pipeline().zip(profile).ok_or("the program did not load")?;
-        Ok(Probe { pipeline, profile: Profile { packets: frames.len() as u64, ..profile }, frames })
-    }
-
-    fn frame(&self, rng: &mut Rng) -> Vec<u8> {
-        let (key, from) = (key(rng.u32(..self.keys)).to_be_bytes(), rng.u32(..).to_be_bytes());
-        let link = [&[0, 0][..], &key, &[2, 0, 0, 0, 0, 1, 8, 0]].concat();
-        let net = [&[0x45, 0, 0, 46, 0, 0, 0, 0, 64, 17, 0, 0][..], &from, &key].concat();
-        let mut frame = [&link[..], &net, &[4, 0], &key[2..], &[0; 12], &[1; 4]].concat();
-        frame.resize(self.frame_bytes, 0);
-        frame
-    }
 }

@@ -95,10 +95,8 @@ impl Run<'_> {
             let length = piece.length.as_ref().map_or(u64::MAX, |length| self.number(length));
             input.push(&self.value(&piece.value).words().collect::<Words>(), piece.value.width, length);
         }
-        if payload {
-            input.push_bytes(&self.packet[self.cursor..]);
-        }
-        self.state.hashers[calculation].hash(input.bytes(), &mut self.context.rng)
+        let tail = if payload { &self.packet[self.cursor..] } else { &[] };
+        self.state.hashers[calculation].hash(input.finish(tail), &mut self.context.rng)
     }
 
     fn extract(&mut self, id: HeaderId, varbit_length: Option<&Expr>) -> Result<(), Stop> {
@@ -135,9 +133,10 @@ impl Run<'_> {
             let length = varbit.map_or(u64::MAX, |varbit| self.fields[varbit.length].saturating_u64());
             bits.push(&self.fields[field].words().collect::<Words>(), self.fields[field].width(), length);
         }
-        self.emitted.extend(bits.bytes());
+        let bytes = bits.finish(&[]);
+        self.emitted.extend(bytes);
         if let Some(observed) = self.tracer.as_mut().and_then(|tracer| tracer.emitted.as_mut()) {
-            observed.push((id, Bits::from_be_bytes(bits.bytes())));
+            observed.push((id, Bits::from_be_bytes(bytes)));
         }
         if self.emitted.len() > self.plan.emit_limit { Err(Stop::Drop(DropReason::TooLong)) } else { Ok(()) }
     }

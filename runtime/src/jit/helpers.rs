@@ -5,7 +5,7 @@
 use super::code::prefetch;
 use super::workspace::WIDEST;
 use crate::routine::Environment;
-use crate::state::{BitWriter, Call};
+use crate::state::{BitWriter, Call, swapped_sum};
 use crate::table::{CACHE_BYTES, Classifier, Head, Table};
 use p4switch_ir::{BinaryOp, Bits, CalculationId, DigestId, MeterId, TableId, words_for};
 use std::slice::{from_raw_parts, from_raw_parts_mut};
@@ -17,6 +17,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed};
 pub(super) enum Helper {
     HashBytes,
     HashPieces,
+    SumBytes,
     Random,
     Meter,
     Digest,
@@ -43,6 +44,7 @@ impl Helper {
         let function = match self {
             Self::HashBytes => hash_bytes as *const (),
             Self::HashPieces => hash_pieces as _,
+            Self::SumBytes => sum_bytes as _,
             Self::Random => random as _,
             Self::Meter => meter as _,
             Self::Digest => digest as _,
@@ -70,7 +72,7 @@ impl Helper {
 
     /// Whether its result is all that matters.
     pub fn is_pure(self) -> bool {
-        matches!(self, Self::HashBytes | Self::HashPieces | Self::Random)
+        matches!(self, Self::HashBytes | Self::HashPieces | Self::SumBytes | Self::Random)
     }
 }
 
@@ -98,10 +100,11 @@ unsafe fn values<'a>(list: *const u64) -> impl Iterator<Item = (u32, u64, &'a [u
 ///
 /// # Safety
 /// As for [`values`].
-unsafe fn join(writer: &mut BitWriter, list: *const u64) {
+unsafe fn join<'a>(writer: &'a mut BitWriter, list: *const u64, tail: &[u8]) -> &'a [u8] {
     writer.clear();
     // SAFETY: the caller vouches for the list.
     unsafe { values(list) }.for_each(|(width, length, words)| writer.push(words, width, length));
+    writer.finish(tail)
 }
 
 /// # Safety
@@ -126,11 +129,13 @@ unsafe extern "C" fn hash_pieces(
 ) -> u64 {
     let context = &mut *env.context;
     // SAFETY: see the module's contract.
-    unsafe {
-        join(&mut context.bits, list);
-        context.bits.push_bytes(from_raw_parts(payload, length));
-    }
-    env.state.hashers[CalculationId(calculation as u32)].hash(context.bits.bytes(), &mut context.rng)
+    let bytes = unsafe { join(&mut context.bits, list, from_raw_parts(payload, length)) };
+    env.state.hashers[CalculationId(calculation as u32)].hash(bytes, &mut context.rng)
+}
+
+unsafe extern "C" fn sum_bytes(start: *const u8, length: usize) -> u64 {
+    // SAFETY: see the module's contract.
+    swapped_sum(unsafe { from_raw_parts(start, length) }).into()
 }
 
 extern "C" fn random(env: &mut Environment<'_>, low: u64, high: u64) -> u64 {
@@ -220,19 +225,22 @@ unsafe extern "C" fn read_bits(out: *mut u64, width: usize, start: *const u8, fi
     let mut done = 0;
     while done < length {
         let (from, top) = (first + done, width - done);
-        let count = (8 - from % 8).min(length - done).min((top - 1) % 64 + 1);
-        let bits = u64::from(bytes[from / 8] << (from % 8) >> (8 - count));
+        let (word, room) = match bytes[from / 8..].first_chunk() {
+            Some(&word) => (u64::from_be_bytes(word), 64),
+            None => (u64::from(bytes[from / 8]) << 56, 8),
+        };
+        let count = (room - from % 8).min(length - done).min((top - 1) % 64 + 1);
+        let bits = word << (from % 8) >> (64 - count);
         out[(top - count) / 64] |= bits << ((top - count) % 64);
         done += count;
     }
 }
 
 unsafe extern "C" fn write_pieces(env: &mut Environment<'_>, out: *mut u8, list: *const u64) {
-    let writer = &mut env.context.bits;
     // SAFETY: see the module's contract; `out` has room for the header that the pieces make.
     unsafe {
-        join(writer, list);
-        out.copy_from(writer.bytes().as_ptr(), writer.bytes().len());
+        let bytes = join(&mut env.context.bits, list, &[]);
+        out.copy_from(bytes.as_ptr(), bytes.len());
     }
 }
 

@@ -4,7 +4,7 @@ use super::{ControlError, ControlErrorKind, State};
 use arc_swap::ArcSwap;
 use p4switch_ir::{Algorithm, CalculationId};
 use serde::{Deserialize, Serialize};
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 /// A CRC in the Rocksoft model, with the polynomial in its normal form.
 #[derive(Clone, Copy, PartialEq, Debug, Serialize, Deserialize)]
@@ -24,7 +24,7 @@ const CRC32: CrcParameters =
     CrcParameters { polynomial: 0x04c1_1db7, initial: !0, final_xor: !0, reflect_input: true, reflect_output: true };
 
 pub(crate) enum Hasher {
-    Crc(Box<Crc>),
+    Crc(&'static Crc),
     CustomCrc(ArcSwap<Crc>),
     Csum16,
     Xor16,
@@ -34,12 +34,14 @@ pub(crate) enum Hasher {
 
 impl Hasher {
     pub fn new(algorithm: Algorithm) -> Self {
+        static STANDARD: LazyLock<[Arc<Crc>; 3]> =
+            LazyLock::new(|| [(16, CRC16), (16, CCITT), (32, CRC32)].map(|(width, it)| Arc::new(Crc::new(width, it))));
         match algorithm {
-            Algorithm::Crc16 => Self::Crc(Box::new(Crc::new(16, CRC16))),
-            Algorithm::CrcCcitt => Self::Crc(Box::new(Crc::new(16, CCITT))),
-            Algorithm::Crc32 => Self::Crc(Box::new(Crc::new(32, CRC32))),
-            Algorithm::Crc16Custom => Self::CustomCrc(ArcSwap::from_pointee(Crc::new(16, CRC16))),
-            Algorithm::Crc32Custom => Self::CustomCrc(ArcSwap::from_pointee(Crc::new(32, CRC32))),
+            Algorithm::Crc16 => Self::Crc(&STANDARD[0]),
+            Algorithm::CrcCcitt => Self::Crc(&STANDARD[1]),
+            Algorithm::Crc32 => Self::Crc(&STANDARD[2]),
+            Algorithm::Crc16Custom => Self::CustomCrc(ArcSwap::new(STANDARD[0].clone())),
+            Algorithm::Crc32Custom => Self::CustomCrc(ArcSwap::new(STANDARD[2].clone())),
             Algorithm::Csum16 => Self::Csum16,
             Algorithm::Xor16 => Self::Xor16,
             Algorithm::Identity => Self::Identity,
@@ -48,54 +50,68 @@ impl Hasher {
     }
 
     pub fn hash(&self, bytes: &[u8], rng: &mut fastrand::Rng) -> u64 {
-        let (pairs, odd) = bytes.as_chunks::<2>();
-        let words =
-            || pairs.iter().map(|&pair| u16::from_be_bytes(pair)).chain(odd.iter().map(|&last| u16::from(last) << 8));
         match self {
             Self::Crc(crc) => crc.checksum(bytes).into(),
             Self::CustomCrc(crc) => crc.load().checksum(bytes).into(),
-            Self::Csum16 => {
-                !(0..4).fold(words().map(u64::from).sum::<u64>(), |sum, _| (sum & 0xffff) + (sum >> 16)) & 0xffff
+            Self::Csum16 => (!swapped_sum(bytes)).swap_bytes().into(),
+            Self::Xor16 => {
+                let all = words(bytes).fold(0, |all, word| all ^ word);
+                ((all ^ all >> 16) as u16).swap_bytes().into()
             }
-            Self::Xor16 => words().fold(0, |all, word| all ^ word).into(),
             Self::Identity => bytes.iter().take(8).fold(0, |all, &byte| all << 8 | u64::from(byte)),
             Self::Random => rng.u64(..),
         }
     }
 }
 
-/// The remainder is kept in the top bits of a word, or mirrored in the bottom ones if the input is reflected.
+/// The one's complement sum of 16-bit words, with its two bytes swapped.
+pub(crate) fn swapped_sum(bytes: &[u8]) -> u16 {
+    (0..4).fold(words(bytes).map(u64::from).sum::<u64>(), |sum, _| (sum & 0xffff) + (sum >> 16)) as u16
+}
+
+/// Little-endian, with the last padded. Sums of 16-bit words come out the same, but for the order of their two bytes.
+fn words(bytes: &[u8]) -> impl Iterator<Item = u32> {
+    let (whole, rest) = bytes.as_chunks();
+    let last = rest.iter().rev().fold(0, |word, &byte| word << 8 | u32::from(byte));
+    whole.iter().copied().map(u32::from_le_bytes).chain([last])
+}
+
+/// Eight bytes at a time. The remainder is kept so that its lowest byte meets the next of the input: with its bits
+/// mirrored if the input is reflected, and otherwise its bytes.
 pub(crate) struct Crc {
     width: u32,
     parameters: CrcParameters,
-    table: [u32; 256],
+    /// What a byte contributes, by how many follow it.
+    tables: [[u32; 256]; 8],
+}
+
+impl CrcParameters {
+    fn mirror(&self, remainder: u32) -> u32 {
+        if self.reflect_input { remainder.reverse_bits() } else { remainder.swap_bytes() }
+    }
 }
 
 impl Crc {
     fn new(width: u32, parameters: CrcParameters) -> Self {
         let polynomial = parameters.polynomial << (32 - width);
-        let divide = |byte: u8| {
-            (0..8).fold(u32::from(byte) << 24, |rest, _| rest << 1 ^ if rest >> 31 == 1 { polynomial } else { 0 })
-        };
-        let table = std::array::from_fn(|byte| match parameters.reflect_input {
-            true => divide((byte as u8).reverse_bits()).reverse_bits(),
-            false => divide(byte as u8),
-        });
-        Self { width, parameters, table }
+        let divide = |rest: u32| (0..8).fold(rest, |rest, _| rest << 1 ^ if rest >> 31 == 1 { polynomial } else { 0 });
+        let last: [u32; 256] = std::array::from_fn(|byte| parameters.mirror(divide(parameters.mirror(byte as u32))));
+        let mut tables = [last; 8];
+        for distance in 1..tables.len() {
+            tables[distance] = tables[distance - 1].map(|rest| rest >> 8 ^ last[usize::from(rest as u8)]);
+        }
+        Self { width, parameters, tables }
     }
 
     pub fn checksum(&self, bytes: &[u8]) -> u32 {
-        let CrcParameters { initial, final_xor, reflect_input, reflect_output, .. } = self.parameters;
-        let initial = initial << (32 - self.width);
-        let remainder = if reflect_input {
-            bytes
-                .iter()
-                .fold(initial.reverse_bits(), |rest, &byte| rest >> 8 ^ self.table[usize::from(rest as u8 ^ byte)])
-                .reverse_bits()
-        } else {
-            bytes.iter().fold(initial, |rest, &byte| rest << 8 ^ self.table[usize::from((rest >> 24) as u8 ^ byte)])
-        };
-        final_xor ^ if reflect_output { remainder.reverse_bits() } else { remainder >> (32 - self.width) }
+        let (parameters, (words, last)) = (&self.parameters, bytes.as_chunks());
+        let rest = words.iter().fold(parameters.mirror(parameters.initial << (32 - self.width)), |rest, &word| {
+            let shares = (u64::from_le_bytes(word) ^ u64::from(rest)).to_be_bytes().into_iter().zip(&self.tables);
+            shares.fold(0, |all, (byte, table)| all ^ table[usize::from(byte)])
+        });
+        let rest = last.iter().fold(rest, |rest, &byte| rest >> 8 ^ self.tables[0][usize::from(rest as u8 ^ byte)]);
+        let rest = parameters.mirror(rest);
+        parameters.final_xor ^ if parameters.reflect_output { rest.reverse_bits() } else { rest >> (32 - self.width) }
     }
 }
 
@@ -122,13 +138,13 @@ impl State {
         }
     }
 
-    /// The width and parameters of a custom CRC.
     /// As [`crc_parameters`](Self::crc_parameters), if the control plane has changed them.
     pub(super) fn changed_crc_parameters(&self, calculation: CalculationId) -> Option<(u32, CrcParameters)> {
         self.crc_parameters(calculation)
             .filter(|&(width, parameters)| parameters != if width == 16 { CRC16 } else { CRC32 })
     }
 
+    /// The width and parameters of a custom CRC.
     pub fn crc_parameters(&self, calculation: CalculationId) -> Option<(u32, CrcParameters)> {
         let Hasher::CustomCrc(crc) = &self.hashers[calculation] else { return None };
         let crc = crc.load();
@@ -140,42 +156,43 @@ impl State {
 #[derive(Default)]
 pub(crate) struct BitWriter {
     bytes: Vec<u8>,
-    /// Bits of the last byte that are still free.
-    free: u32,
+    /// The last few bits, which are not in `bytes` yet, from the top down.
+    pending: u64,
+    count: u32,
 }
 
 impl BitWriter {
     pub fn clear(&mut self) {
         self.bytes.clear();
-        self.free = 0;
+        (self.pending, self.count) = (0, 0);
     }
 
     /// Appends the leading `length` of the `width` bits that `words` hold, least significant word first.
+    #[inline]
     pub fn push(&mut self, words: &[u64], width: u32, length: u64) {
         let stop = width - length.min(width.into()) as u32;
         let mut top = width;
         while top > stop {
-            if self.free == 0 {
-                self.bytes.push(0);
-                self.free = 8;
-            }
-            let count = self.free.min(top - stop).min((top - 1) % 64 + 1);
+            let in_word = (top - 1) % 64 + 1;
+            let count = in_word.min(top - stop);
+            let bits = words[(top - 1) as usize / 64] >> (in_word - count) << (64 - count);
             top -= count;
-            self.free -= count;
-            let bits = words[top as usize / 64] >> (top % 64) & ((1 << count) - 1);
-            if let Some(last) = self.bytes.last_mut() {
-                *last |= (bits as u8) << self.free;
+            self.pending |= bits >> self.count;
+            self.count += count;
+            if self.count >= 64 {
+                self.bytes.extend(self.pending.to_be_bytes());
+                self.count -= 64;
+                self.pending = bits.unbounded_shl(count - self.count);
             }
         }
     }
 
-    /// Pads to a whole byte first.
-    pub fn push_bytes(&mut self, bytes: &[u8]) {
-        self.free = 0;
-        self.bytes.extend_from_slice(bytes);
-    }
-
-    pub fn bytes(&self) -> &[u8] {
+    /// All that was pushed, padded to a whole byte, and then `tail`.
+    pub fn finish(&mut self, tail: &[u8]) -> &[u8] {
+        let length = self.bytes.len() + self.count.div_ceil(8) as usize;
+        self.bytes.extend(self.pending.to_be_bytes());
+        self.bytes.truncate(length);
+        self.bytes.extend_from_slice(tail);
         &self.bytes
     }
 }
@@ -209,6 +226,38 @@ mod tests {
         let mut writer = BitWriter::default();
         writer.push(&[0b101], 3, 3);
         writer.push(&[0xf000_0000_0000_0000, 0b10], 66, 8);
-        assert_eq!(writer.bytes(), [0b1011_0111, 0b1000_0000]);
+        assert_eq!(writer.finish(&[7]), [0b1011_0111, 0b1000_0000, 7]);
+    }
+
+    #[test]
+    fn joining_by_words_equals_joining_by_bits() {
+        for mut rng in (0..200).map(fastrand::Rng::with_seed) {
+            let (mut writer, mut bits) = (BitWriter::default(), Vec::new());
+            for _ in 0..6 {
+                let (words, width, length) = ([(); 3].map(|()| rng.u64(..)), rng.usize(..=192), rng.usize(..300));
+                writer.push(&words, width as u32, length as u64);
+                bits.extend((0..width).rev().take(length).map(|bit| (words[bit / 64] >> (bit % 64) & 1) as u8));
+            }
+            let byte = |bits: &[u8]| bits.iter().zip((0..8).rev()).map(|(bit, place)| bit << place).sum::<u8>();
+            assert_eq!(writer.finish(&[]), Vec::from_iter(bits.chunks(8).map(byte)));
+        }
+    }
+
+    #[test]
+    fn a_crc_by_words_equals_long_division() {
+        for mut rng in (0..200).map(fastrand::Rng::with_seed) {
+            let width = if rng.bool() { 16 } else { 32 };
+            let [polynomial, initial, final_xor] = [(); 3].map(|()| rng.u32(..) >> (32 - width));
+            let (reflect_input, reflect_output) = (rng.bool(), rng.bool());
+            let bytes = Vec::from_iter((0..rng.usize(..40)).map(|_| rng.u8(..)));
+            let bits =
+                bytes.iter().flat_map(|byte| (0..8).map(move |at| byte >> if reflect_input { at } else { 7 - at }));
+            let rest = bits.fold(initial << (32 - width), |rest, bit| {
+                rest << 1 ^ ((rest >> 31 ^ u32::from(bit & 1)) * (polynomial << (32 - width)))
+            });
+            let crc = Crc::new(width, CrcParameters { polynomial, initial, final_xor, reflect_input, reflect_output });
+            let expected = if reflect_output { rest.reverse_bits() } else { rest >> (32 - width) };
+            assert_eq!(crc.checksum(&bytes), expected ^ final_xor);
+        }
     }
 }

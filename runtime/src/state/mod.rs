@@ -23,7 +23,7 @@ pub use entries::{Entry, Target};
 pub use error::{ControlError, ControlErrorKind};
 pub use follow::{Following, Write};
 pub use hash::CrcParameters;
-pub(crate) use hash::{BitWriter, Hasher};
+pub(crate) use hash::{BitWriter, Hasher, swapped_sum};
 pub use meter::MeterConfig;
 pub use profile::{GroupMember, Member};
 pub use replication::{CloneSession, Replica};

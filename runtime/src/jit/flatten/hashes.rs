@@ -8,22 +8,21 @@ use crate::state::Hasher;
 use p4switch_ir::{Algorithm, BinaryOp, Bits, CalculationId, Expr, FieldId, Id, Piece};
 use std::sync::OnceLock;
 
-/// The longest input of a CRC that is worked out in line.
-const LONGEST_INLINE_CRC: usize = 64;
-
 /// For each distance from the end of the input, what each byte there contributes.
-type CrcTables = [[u32; 256]; LONGEST_INLINE_CRC];
+type CrcTables = [[u32; 256]; Algorithm::LONGEST_CRC_IN_LINE];
 
 impl Flattener<'_> {
     pub(super) fn hash(&mut self, into: FieldId, calculation: CalculationId, data: &[Piece], payload: bool) {
         let general = |this: &mut Self| this.hash_pieces(into, calculation, data, payload);
-        if payload || data.iter().any(|piece| piece.length.is_some()) {
+        let is_summed = self.program.calculations[calculation].algorithm == Algorithm::Csum16;
+        if payload && !is_summed || data.iter().all(|piece| piece.length.is_some()) && !data.is_empty() {
             return general(self);
         }
+        // The usual layout has every header valid and every `varbit` empty, as when IPv4 has no options.
         let mut guards: Vec<Expr> = Vec::new();
-        for piece in data {
-            if !guards.contains(&piece.when) {
-                guards.push(piece.when.clone());
+        for guard in data.iter().map(|piece| piece.length.clone().map_or_else(|| piece.when.clone(), |it| it.is(0))) {
+            if !guards.contains(&guard) {
+                guards.push(guard);
             }
         }
         let is_whole = self.graph.widths.push(1);
@@ -32,8 +31,9 @@ impl Flattener<'_> {
             let guard = self.value(guard);
             self.assign(is_whole, self.read(is_whole).and(guard));
         }
-        let parts: Vec<Expr> = data.iter().map(|piece| piece.value.clone()).collect();
-        self.either(self.read(is_whole), |this| this.hash_fixed(into, calculation, &parts), general);
+        let parts: Vec<Expr> =
+            data.iter().filter(|piece| piece.length.is_none()).map(|piece| piece.value.clone()).collect();
+        self.either(self.read(is_whole), |this| this.hash_fixed(into, calculation, &parts, payload), general);
     }
 
     fn hash_pieces(&mut self, into: FieldId, calculation: CalculationId, data: &[Piece], payload: bool) {
@@ -51,17 +51,18 @@ impl Flattener<'_> {
         );
     }
 
-    fn hash_fixed(&mut self, into: FieldId, calculation: CalculationId, parts: &[Expr]) {
+    /// Only a checksum can take the `payload`.
+    fn hash_fixed(&mut self, into: FieldId, calculation: CalculationId, parts: &[Expr], payload: bool) {
         let algorithm = self.program.calculations[calculation].algorithm;
         let result = if algorithm == Algorithm::Csum16 {
-            self.checksum(parts)
+            self.checksum(parts, payload)
         } else {
             let width: u32 = parts.iter().map(|part| part.width).sum();
             let data = self
                 .computed(&Expr::concat(parts.iter().cloned().chain([Bits::zero(width.wrapping_neg() % 8).into()])));
             let bytes = data.width as usize / 8;
             match crc_tables(algorithm) {
-                Some(tables) if bytes <= LONGEST_INLINE_CRC => self.crc(algorithm, tables, &data),
+                Some(tables) if algorithm.is_in_line(bytes) => self.crc(algorithm, tables, &data),
                 _ if algorithm == Algorithm::Identity => {
                     data.clone().slice(data.width.saturating_sub(64), data.width.min(64))
                 }
@@ -80,7 +81,7 @@ impl Flattener<'_> {
     }
 
     /// The sum is taken of byte-swapped words, which is how loads deliver them, and swapped back once.
-    fn checksum(&mut self, parts: &[Expr]) -> Expr {
+    fn checksum(&mut self, parts: &[Expr], payload: bool) -> Expr {
         let sum = self.graph.widths.push(64);
         self.assign(sum, word(0));
         let accumulate = |this: &mut Self, term: Expr, shift: u32| {
@@ -106,6 +107,12 @@ impl Flattener<'_> {
                     8u32.wrapping_sub(position) % 16,
                 );
             }
+        }
+        if payload {
+            let (cursor, share) = (self.read(self.own.cursor), self.graph.widths.push(16));
+            let arguments = vec![self.packet(cursor.clone()).value(), sub(self.read(self.own.length), cursor)];
+            self.push(Inst::Call { helper: Helper::SumBytes, arguments, into: Some(share) });
+            accumulate(self, self.read(share), position.next_multiple_of(8) % 16);
         }
         let into = self.graph.widths.push(16);
         self.push(Inst::Checksum { into, sum: self.read(sum) });
