@@ -1,4 +1,4 @@
-//! What test versions cost the router, in instructions. Valgrind counts them, in compiled code too.
+//! What test versions cost the router, in instructions. Valgrind counts the worker's, in compiled code too.
 
 use crate::rig::entry_file;
 use crate::workloads::{self, Workload};
@@ -33,8 +33,8 @@ pub fn report() {
     println!("{:28}{:>14}{:>10}", "", "instructions", "more");
     for (position, &(name, _, passes)) in SCENARIOS.iter().enumerate() {
         if position == 0 || wanted.as_ref().is_none_or(|wanted| name.contains(wanted)) {
-            // Loading costs the same in both runs.
-            let each = (count(position, 1 + passes) - count(position, 1)) / (passes * workloads::FRAMES as u64) as f64;
+            let each = count(position, passes) / (passes * workloads::FRAMES as u64) as f64;
+            assert!(each > 1.0, "valgrind did not find the worker's loop");
             println!("{name:28}{each:>14.2}{:>9.2}%", 100.0 * (each / *alone.get_or_insert(each) - 1.0));
         }
     }
@@ -47,6 +47,8 @@ fn count(scenario: usize, passes: u64) -> f64 {
         "--callgrind-out-file=/dev/null",
         "--smc-check=all-non-file",
         "--fair-sched=yes",
+        // Loading takes a number of instructions that varies from run to run.
+        "--toggle-collect=*Worker::run",
     ]);
     valgrind.arg(std::env::current_exe().unwrap()).arg("versions").env(COUNTED, format!("{scenario} {passes}"));
     let output = valgrind.output().expect("this benchmark needs valgrind");

@@ -14,6 +14,51 @@ pub(crate) struct Slot {
     pub fate: u32,
 }
 
+/// Positions in a batch, a bit for each.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Selection(u64);
+
+impl Selection {
+    pub const FIRST: Self = Self::only(0);
+
+    pub const fn only(position: usize) -> Self {
+        Self(1 << position)
+    }
+
+    pub fn range(positions: Range<usize>) -> Self {
+        Self(!u64::MAX.unbounded_shl(positions.end as u32)).from(positions.start)
+    }
+
+    pub fn from(self, position: usize) -> Self {
+        Self(self.0 & u64::MAX.unbounded_shl(position as u32))
+    }
+
+    pub fn before(self, position: usize) -> Self {
+        Self(self.0 ^ self.from(position).0)
+    }
+
+    pub fn remove(&mut self, position: usize) {
+        self.0 &= !(1 << position);
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    /// Takes out the first positions that are in a row.
+    #[inline]
+    pub fn next_stretch(&mut self) -> Option<Range<usize>> {
+        let start = (!self.is_empty()).then(|| self.0.trailing_zeros())?;
+        let carried = self.0.wrapping_add(1 << start);
+        self.0 &= carried;
+        Some(start as usize..carried.trailing_zeros() as usize)
+    }
+
+    pub fn positions(mut self) -> impl Iterator<Item = usize> {
+        std::iter::from_fn(move || self.next_stretch()).flatten()
+    }
+}
+
 /// Each frame has `headroom` free bytes before it, so that its headers can grow, and the buffer goes on for at least
 /// [`Batch::SLACK`] bytes after it, so that a word can be loaded from its last byte.
 pub struct Batch {
@@ -128,16 +173,6 @@ impl Batch {
         self.used = self.buffer.as_ptr().align_offset(Self::CACHE_LINE);
     }
 
-    /// Does `work` as if the batch ended at this position.
-    #[inline]
-    pub(crate) fn up_to<R>(&mut self, end: usize, work: impl FnOnce(&mut Self) -> R) -> R {
-        let count = self.count;
-        self.count = end.min(count);
-        let result = work(self);
-        self.count = count;
-        result
-    }
-
     /// Of the frames as they were added.
     pub(crate) fn total_length(&self) -> u64 {
         self.total_length
@@ -244,5 +279,20 @@ impl<'a> Frames<'a> {
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &'a [u8]> + use<'a> {
         let buffer = self.buffer;
         self.slots.iter().map(move |slot| &buffer[slot.start as usize..][..slot.length as usize])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_selection_comes_apart_into_its_stretches() {
+        let mut selection = Selection::range(0..Batch::FRAMES);
+        [3, 4, 62].into_iter().for_each(|position| selection.remove(position));
+        assert_eq!(Vec::from_iter(selection.from(2).before(7).positions()), [2, 5, 6]);
+        assert_eq!(Vec::from_iter(std::iter::from_fn(|| selection.next_stretch())), [0..3, 5..62, 63..64]);
+        assert_eq!(Selection::range(0..Batch::FRAMES).next_stretch(), Some(0..64));
+        assert!(Selection::range(64..64).is_empty());
     }
 }

@@ -133,7 +133,9 @@ impl Task {
         context.locks.waited = Duration::ZERO;
         let environment = Environment { state, reading: &reading, context };
         match code.as_ref().zip(self.workspace.as_mut()) {
-            Some((code, workspace)) => _ = code.run(Plan::WHOLE, batch, 0, workspace, environment),
+            Some((code, workspace)) => {
+                _ = code.run(Plan::WHOLE, batch, crate::batch::Selection::FIRST, workspace, environment)
+            }
             None => pipeline.interpreter.run(plan, Plan::WHOLE, batch, 0, environment, None),
         }
         state.rtc.release_all(&mut context.locks);

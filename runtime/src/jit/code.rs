@@ -6,8 +6,8 @@ use super::workspace::{
     COUNTERS, CURSOR, ENVIRONMENT, HINT_COUNT, HINTS, MICROSECONDS, MOST_HINTS, NANOSECONDS, SAVED,
 };
 use super::{Compiled, codegen, failure};
-use crate::batch::Slot;
-use crate::routine::{Environment, Plan};
+use crate::batch::{Selection, Slot};
+use crate::routine::{Environment, Fate, Plan};
 use crate::sync::Zeroed;
 use crate::{Batch, ControlError, State};
 use cranelift_codegen::isa::OwnedTargetIsa;
@@ -88,18 +88,18 @@ impl Code {
         Workspace { words: Zeroed::new(self.workspace_bytes.div_ceil(8)).expect("no memory is left for a worker") }
     }
 
-    /// Runs a routine on the frames from `first` on, none of which has been run, and stops after one that yields.
-    /// Returns where it stopped.
-    #[inline]
+    /// Runs a routine on some frames, none of which has been run, and stops after one that yields. Returns the
+    /// position after that one.
+    #[inline(always)]
     pub fn run(
         &self,
         routine: usize,
         batch: &mut Batch,
-        first: usize,
+        frames: Selection,
         workspace: &mut Workspace,
         environment: Environment<'_>,
-    ) -> usize {
-        self.enter(self.routines[routine], batch, first, workspace, environment)
+    ) -> Option<usize> {
+        self.enter(self.routines[routine], batch, frames, workspace, environment)
     }
 
     /// Starts fetching what the batch's lookups will need, if the tables are too large for the cache, so that the
@@ -114,7 +114,7 @@ impl Code {
         workspace.set(HINT_COUNT, 0);
         let Environment { state, reading, context } = environment;
         context.buckets.clear();
-        self.enter(hints, batch, 0, workspace, Environment { state, reading, context });
+        self.enter(hints, batch, Selection::range(0..batch.len()), workspace, Environment { state, reading, context });
         let count = MOST_HINTS.min(workspace.get(HINT_COUNT));
         workspace.words[HINTS / 8..][..count].iter().for_each(|address| prefetch(address.load(Relaxed) as usize));
         for &(array, bucket) in &context.buckets {
@@ -131,35 +131,41 @@ impl Code {
         &self,
         entry: Entry,
         batch: &mut Batch,
-        first: usize,
+        mut frames: Selection,
         workspace: &mut Workspace,
         mut environment: Environment<'_>,
-    ) -> usize {
+    ) -> Option<usize> {
         assert!(std::ptr::eq(environment.state, &*self.state) && environment.reading.is_of(&self.state.readers));
         assert!(batch.headroom() >= self.headroom && workspace.words.len() * 8 >= self.workspace_bytes);
-        assert!(environment.context.saved.len() == self.saved_words && first < batch.len());
+        assert!(environment.context.saved.len() == self.saved_words);
         let context = &mut *environment.context;
-        workspace.set(NANOSECONDS, context.now as usize);
-        workspace.set(MICROSECONDS, context.now as usize / 1000);
-        workspace.set(CURSOR, context.cursor);
-        workspace.set(SAVED, context.saved.as_mut_ptr().expose_provenance());
-        workspace.set(COUNTERS, self.state.counters.bank_address(environment.reading.worker()));
-        workspace.set(ENVIRONMENT, (&raw mut environment).expose_provenance());
+        let (saved, counters) =
+            (context.saved.as_mut_ptr(), self.state.counters.bank_address(environment.reading.worker()));
+        let head: &[AtomicU64; HINTS / 8] = workspace.words.first_chunk().expect("every workspace has its head");
+        let set = |offset: usize, value: usize| head[offset / 8].store(value as u64, Relaxed);
+        set(NANOSECONDS, context.now as usize);
+        set(MICROSECONDS, context.now as usize / 1000);
+        set(CURSOR, context.cursor);
+        set(SAVED, saved.expose_provenance());
+        set(COUNTERS, counters);
+        set(ENVIRONMENT, (&raw mut environment).expose_provenance());
         let (slots, buffer) = batch.parts_mut();
-        let slots = slots.as_mut_ptr_range();
-        // SAFETY: the code was made from a verified program for this state, which the reading keeps from being freed.
-        // It stays within each frame, its headroom and the batch's slack, and within the sizes that were just checked.
-        let done = unsafe {
-            let stop = entry(
-                workspace.words.as_ptr().cast_mut().cast(),
-                slots.start.add(first),
-                slots.end,
-                buffer.as_mut_ptr(),
-            );
-            stop.offset_from_unsigned(slots.start)
-        };
-        environment.context.cursor = workspace.get(CURSOR);
-        done
+        let (words, mut stop) = (workspace.words.as_ptr().cast_mut().cast(), None);
+        while let Some(stretch) = frames.next_stretch() {
+            let stretch = slots[stretch].as_mut_ptr_range();
+            // SAFETY: the code was made from a verified program for this state, which the reading keeps from being
+            // freed. It stays within each frame, its headroom and the batch's slack, and within the sizes that were
+            // just checked. It returns the slot after one of the stretch, which is not empty.
+            unsafe {
+                let done = entry(words, stretch.start, stretch.end, buffer.as_mut_ptr());
+                if (*done.sub(1)).fate >= Fate::Yielded(0).code() {
+                    stop = Some(done.offset_from_unsigned(slots.as_ptr()));
+                    break;
+                }
+            }
+        }
+        environment.context.cursor = head[CURSOR / 8].load(Relaxed) as usize;
+        stop
     }
 }
 

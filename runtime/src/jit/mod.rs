@@ -25,6 +25,9 @@ struct TooLarge;
 /// The analyses keep a bit for each node and field.
 const MOST_NODES_TIMES_FIELDS: usize = 1 << 32;
 
+/// For a routine's spills. Cranelift has no such limit, and a thread's stack has twice as much.
+const MOST_STACK_BYTES: u32 = 1 << 20;
+
 /// One routine as machine code that refers to nothing by relocation.
 struct Compiled {
     bytes: Vec<u8>,
@@ -78,6 +81,9 @@ fn compile_graph(
     let mut context = cranelift_codegen::Context::for_function(function);
     let code =
         context.compile(&**isa, &mut Default::default()).map_err(|error| failure(format!("{:?}", error.inner)))?;
+    if code.buffer.frame_layout().is_none_or(|frame| frame.frame_to_fp_offset > MOST_STACK_BYTES) {
+        return Err(TooLarge.into());
+    }
     if !code.buffer.relocs().is_empty() {
         return Err(failure("the code needs a library call"));
     }

@@ -1,5 +1,6 @@
 //! Runs routines on whichever engine is due.
 
+use crate::batch::Selection;
 use crate::interpreter::Tracer;
 use crate::jit::Workspace;
 use crate::routine::{Context, Environment, Fate};
@@ -36,26 +37,27 @@ impl Executor {
         }
     }
 
-    /// Runs a routine on the frames from `first` on, and stops after one that yields. Returns where it stopped.
+    /// Runs a routine on some frames, and stops after one that yields. Returns the position after that one.
+    #[inline(always)]
     pub fn run(
         &mut self,
         pipeline: &Pipeline,
         routine: usize,
         batch: &mut Batch,
-        first: usize,
+        frames: Selection,
         reading: &Reading<'_>,
-    ) -> usize {
+    ) -> Option<usize> {
         let state = &*pipeline.state;
         if let (Some(code), Some(workspace), None) = (&pipeline.code, &mut self.workspace, &self.tracer) {
             return code.run(
                 routine,
                 batch,
-                first,
+                frames,
                 workspace,
                 Environment { state, reading, context: &mut self.context },
             );
         }
-        self.interpret(pipeline, routine, batch, first, reading)
+        self.interpret(pipeline, routine, batch, frames, reading)
     }
 
     /// Apart from `run`, so that the way into compiled code saves no registers for this loop.
@@ -65,17 +67,17 @@ impl Executor {
         pipeline: &Pipeline,
         routine: usize,
         batch: &mut Batch,
-        first: usize,
+        frames: Selection,
         reading: &Reading<'_>,
-    ) -> usize {
+    ) -> Option<usize> {
         let state = &*pipeline.state;
-        for position in first..batch.len() {
+        for position in frames.positions() {
             let environment = Environment { state, reading, context: &mut self.context };
             pipeline.interpreter.run(&pipeline.plan, routine, batch, position, environment, self.tracer.as_mut());
             if let Fate::Yielded(_) = Fate::from_code(batch.slots()[position].fate) {
-                return position + 1;
+                return Some(position + 1);
             }
         }
-        batch.len()
+        None
     }
 }

@@ -4,7 +4,7 @@
 use super::Worker;
 use super::lanes::Waiting;
 use crate::arch::{Job, Packet, Queueing, Work, recycle};
-use crate::batch::Slot;
+use crate::batch::{Selection, Slot};
 use crate::routine::{Fate, Plan};
 use crate::sync::Reading;
 use crate::{Batch, DropReason, Pipeline, Trial};
@@ -46,7 +46,9 @@ impl<'a> Forwarder<'a> {
         let mut next = 0;
         while next < self.worker.batch.len() {
             let worker = &mut *self.worker;
-            let stop = worker.executor.run(self.pipeline, Plan::WHOLE, &mut worker.batch, next, self.reading);
+            let frames = Selection::range(next..worker.batch.len());
+            let stop = worker.executor.run(self.pipeline, Plan::WHOLE, &mut worker.batch, frames, self.reading);
+            let stop = stop.unwrap_or(worker.batch.len());
             self.sort(next..stop);
             next = stop;
         }
@@ -140,8 +142,9 @@ impl<'a> Forwarder<'a> {
             match job {
                 Job::Run { routine, mut packet } => {
                     packet.passes += 1;
-                    spent += 1 + packet.bytes.len() / 1024;
-                    if packet.passes > MOST_PASSES || spent + self.worker.jobs.len() > MOST_WORK {
+                    let cost = 1 + packet.bytes.len() / 1024;
+                    spent += cost;
+                    if packet.passes > MOST_PASSES || spent + cost * self.worker.jobs.len() > MOST_WORK {
                         self.drop_packet(packet, DropReason::CopyLimit);
                     } else if packet.bytes.len() > Batch::LONGEST_FRAME {
                         self.drop_packet(packet, DropReason::TooLong);
@@ -165,13 +168,10 @@ impl<'a> Forwarder<'a> {
         scratch.push(0, &packet.bytes);
         executor.context.saved.copy_from_slice(&packet.saved);
         executor.context.cursor = packet.cursor;
-        match &mut versions.course {
-            None => _ = executor.run(self.pipeline, routine, scratch, 0, self.reading),
-            Some(course) => {
-                course.begin_run(routine, &packet, &mut executor.context);
-                executor.run(self.pipeline, routine, scratch, 0, self.reading);
-                course.end_run(&mut executor.context, Fate::from_code(scratch.slots()[0].fate));
-            }
+        versions.course.iter_mut().for_each(|course| course.begin_run(routine, &packet, &mut executor.context));
+        executor.run(self.pipeline, routine, scratch, Selection::FIRST, self.reading);
+        if let Some(course) = &mut versions.course {
+            course.end_run(&mut executor.context, Fate::from_code(scratch.slots()[0].fate));
         }
         let slot = scratch.slots()[0];
         scratch.bytes(slot).clone_into(&mut packet.bytes);

@@ -1,9 +1,10 @@
-//! Takes a batch through several versions, in order. Production runs the stretches between the frames that are picked.
+//! Takes a batch through several versions, in order. Production passes over the frames that are picked.
 
 use super::Worker;
 use super::executor::Executor;
 use super::forward::Forwarder;
 use crate::arch::Packet;
+use crate::batch::Selection;
 use crate::routine::{Fate, Plan};
 use crate::trial::{Comparison, Count, Course, Sampler, Trial, flag};
 use crate::{Batch, DropReason, Pipeline};
@@ -112,13 +113,12 @@ impl<'a> Forwarder<'a> {
     ) {
         let count = self.worker.batch.len();
         self.worker.executor.prefetch(self.pipeline, &mut self.worker.batch, self.reading);
-        // The frames before `next` have been run, and those before `filed` sent on their way.
-        let (mut next, mut filed, mut own) = (0, 0, count);
-        loop {
-            let picked = pick(self.worker, next);
-            filed = self.run_production(next..picked.map_or(count, |it| it.0), filed, by_stages);
-            let Some((position, flag)) = picked else { break };
+        // The frames before `next` have been looked at, and those before `filed` sent on their way. A canary shares
+        // no state with production, so it may run its frame ahead of production's earlier ones.
+        let (mut next, mut filed, mut own, mut unrun) = (0, 0, count, Selection::range(0..count));
+        while let Some((position, flag)) = pick(self.worker, next) {
             next = position + 1;
+            unrun.remove(position);
             let test = trial.position_of(flag).filter(|_| trial.steering.operator == Operator::Canary);
             if let Some(test) = test {
                 own -= 1;
@@ -127,11 +127,11 @@ impl<'a> Forwarder<'a> {
                     continue;
                 }
             }
-            self.file(filed..position);
-            filed = next;
+            self.run_production(filed..position, unrun.before(position), by_stages);
+            (filed, unrun) = (next, unrun.from(next));
             self.follow_picked(trial, position, Ticket { flag, test, comparison: None }, by_stages);
         }
-        self.file(filed..count);
+        self.run_production(filed..count, unrun, by_stages);
         self.pipeline.ledger.add(self.worker.number, Count::Packets, own as u64);
     }
 
@@ -184,30 +184,26 @@ impl<'a> Forwarder<'a> {
         let Worker { versions, batch, executor, unsorted, .. } = &mut *self.worker;
         unsorted.extend_from_slice(batch.slots());
         versions.rules.context.now = executor.context.now;
-        versions.rules.run(rules, Plan::WHOLE, batch, 0, self.reading);
+        versions.rules.run(rules, Plan::WHOLE, batch, Selection::range(0..batch.len()), self.reading);
         for ((slot, arrived), chosen) in batch.parts_mut().0.iter_mut().zip(unsorted.drain(..)).zip(chosen) {
             *chosen = chosen.or((slot.fate == Fate::Forwarded.code()).then_some(Version(slot.port as u8)));
             *slot = arrived;
         }
     }
 
-    /// Returns how far the batch is filed afterwards. Only a frame that yields has to be filed at once.
+    /// Runs those of the `frames` that are `unrun`, and sends them all on their way.
     #[inline(always)]
-    fn run_production(&mut self, mut frames: Range<usize>, mut filed: usize, by_stages: bool) -> usize {
+    fn run_production(&mut self, mut frames: Range<usize>, mut unrun: Selection, by_stages: bool) {
         if by_stages {
-            frames.clone().for_each(|position| self.forward_by_stages(position));
-            return frames.end;
+            return frames.for_each(|position| self.forward_by_stages(position));
         }
         while !frames.is_empty() {
             let Worker { executor, batch, .. } = &mut *self.worker;
-            frames.start = batch
-                .up_to(frames.end, |batch| executor.run(self.pipeline, Plan::WHOLE, batch, frames.start, self.reading));
-            if batch.slots()[frames.start - 1].fate >= Fate::Yielded(0).code() {
-                self.file(filed..frames.start);
-                filed = frames.start;
-            }
+            let stop = executor.run(self.pipeline, Plan::WHOLE, batch, unrun, self.reading);
+            self.file(frames.start..stop.unwrap_or(frames.end));
+            let Some(stop) = stop else { break };
+            (frames.start, unrun) = (stop, unrun.from(stop));
         }
-        filed
     }
 
     /// Runs a test version on a frame of the batch. Returns whether the frame can be filed like one of production's.
@@ -217,7 +213,7 @@ impl<'a> Forwarder<'a> {
         let (pipeline, own) = (&*trial.tests[test].pipeline, &mut versions.seats[test].executor);
         own.context.now = executor.context.now;
         let reading = pipeline.state.readers.enter_waiting(*number);
-        batch.up_to(position + 1, |batch| own.run(pipeline, Plan::WHOLE, batch, position, &reading));
+        own.run(pipeline, Plan::WHOLE, batch, Selection::only(position), &reading);
         let slot = batch.slots()[position];
         slot.fate == Fate::Forwarded.code() && lanes.outbox.lane_of(slot.port).is_some() && !trial.is_inner(slot.port)
     }
