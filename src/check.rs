@@ -1,6 +1,5 @@
 //! `p4switch check`: a P4 program's errors and warnings, whatever its architecture.
 
-use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -39,7 +38,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let ok = !diagnostics.iter().any(Diagnostic::is_error);
     if args.json {
         let diagnostics: Vec<Value> = diagnostics.iter().map(|found| to_json(found, &sources)).collect();
-        writeln!(std::io::stdout(), "{:#}", json!({ "ok": ok, "diagnostics": diagnostics }))?;
+        crate::print(format_args!("{:#}\n", json!({ "ok": ok, "diagnostics": diagnostics })))?;
     } else {
         diagnostics.iter().for_each(|diagnostic| source_flags::report(diagnostic, &sources));
     }

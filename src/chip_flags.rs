@@ -75,10 +75,10 @@ impl ChipFlags {
 pub fn read_profile(path: &Path, program: &Program) -> anyhow::Result<Profile> {
     let profile = profile::from_path(path, program)?;
     if profile.code != program.code_checksum() {
-        eprintln!(
+        crate::say(format_args!(
             "warning: {} was taken when the program's code was different, and describes that code",
             path.display()
-        );
+        ));
     }
     Ok(profile)
 }

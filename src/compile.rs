@@ -52,7 +52,10 @@ pub fn load(path: &Path, source: &SourceFlags) -> anyhow::Result<Program> {
     let program = source.load(path)?;
     for unsupported in &program.unsupported {
         let place = program.locate(unsupported.at).unwrap_or_else(|| path.display().to_string());
-        eprintln!("warning: {place}: {} is not supported, so the program will not load", unsupported.what);
+        crate::say(format_args!(
+            "warning: {place}: {} is not supported, so the program will not load",
+            unsupported.what
+        ));
     }
     Ok(program)
 }

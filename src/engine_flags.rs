@@ -4,7 +4,6 @@ use crate::rmt_flags::RmtFlags;
 use anyhow::Context;
 use p4switch_agent::DeviceOptions;
 use p4switch_runtime::{Clock, Engine, Options, Switch, Trace};
-use std::io::Write;
 use std::sync::Arc;
 
 #[derive(clap::Args)]
@@ -74,5 +73,5 @@ impl EngineFlags {
 
 /// A trace of every packet, on standard output.
 pub fn printed_trace() -> Trace {
-    Trace { filter: Vec::new(), sink: Arc::new(|story| _ = writeln!(std::io::stdout(), "{story}")) }
+    Trace { filter: Vec::new(), sink: Arc::new(|story| _ = crate::print(format_args!("{story}\n"))) }
 }

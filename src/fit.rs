@@ -39,7 +39,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         crate::print(format_args!("{}\n", report::json(&outcome, &target)))?;
     }
     let mapping = outcome?;
-    mapping.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+    mapping.warnings.iter().for_each(|warning| crate::say(format_args!("warning: {warning}")));
     if !args.json {
         crate::print(format_args!("{}", report::text(&mapping, &target)))?;
     }

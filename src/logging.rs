@@ -42,7 +42,7 @@ impl LogFlags {
     /// Call it once.
     pub fn start(&self) -> anyhow::Result<()> {
         let writer = match &self.log_file {
-            None => BoxMakeWriter::new(io::stderr),
+            None => BoxMakeWriter::new(|| StandardError),
             Some(path) => {
                 let file =
                     RotatingFile::open(path.clone()).with_context(|| format!("cannot write {}", path.display()))?;
@@ -80,6 +80,18 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'stat
         }
         context.format_fields(writer.by_ref(), event)?;
         writeln!(writer)
+    }
+}
+
+struct StandardError;
+
+impl Write for StandardError {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        crate::progress::aside(|| io::stderr().write(bytes))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 

@@ -1,4 +1,6 @@
 //! The `p4switch` command: a file for each subcommand, which parses flags, calls a library and prints.
+// The printing macros panic on a closed pipe.
+#![deny(clippy::print_stdout, clippy::print_stderr)]
 
 mod bench;
 mod capture;
@@ -9,6 +11,7 @@ mod client_flags;
 mod comparison_flags;
 mod compile;
 mod compose;
+mod console;
 mod ctl;
 mod demo;
 mod diff;
@@ -38,7 +41,7 @@ mod versions;
 mod watch;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use std::io::{self, Write};
+use console::{print, say};
 use std::process::ExitCode;
 
 /// A software P4 switch that compiles P4_16 to native code.
@@ -76,9 +79,33 @@ enum Command {
     Migrate(migrate::Args),
 }
 
+impl Command {
+    /// For those that end by themselves, and have no better account of their progress.
+    fn doing(&self) -> Option<&'static str> {
+        Some(match self {
+            Self::Check(_) => "Checking",
+            Self::Compile(_) => "Compiling",
+            Self::Test(_) => "Testing",
+            Self::Replay(_) => "Replaying",
+            Self::Demo(_) | Self::Bench(_) => "Measuring",
+            Self::Fit(_) => "Mapping",
+            Self::Profile(_) => "Profiling",
+            Self::Place(_) => "Placing",
+            Self::Model(_) => "Predicting",
+            Self::Merge(_) => "Merging",
+            Self::Compose(_) => "Composing",
+            Self::Diff(_) => "Comparing",
+            Self::State(_) => "Analysing",
+            Self::Ctl(_) | Self::Catalog(_) | Self::Versions(_) | Self::Migrate(_) => return None,
+            Self::Shims(_) | Self::Manual(_) => return None,
+        })
+    }
+}
+
 /// An error means that the input is at fault. A command that has printed its own verdict returns its status.
 fn run(cli: Cli) -> anyhow::Result<ExitCode> {
     cli.switch.log.start()?;
+    let _progress = cli.command.as_ref().and_then(Command::doing).map(progress::waiting);
     match cli.command {
         Some(Command::Check(args)) => check::run(args),
         Some(Command::Compile(args)) => compile::run(args),
@@ -107,7 +134,7 @@ fn run(cli: Cli) -> anyhow::Result<ExitCode> {
 fn main() -> ExitCode {
     abort_on_panic();
     shims::stand_in().unwrap_or_else(|| run(Cli::parse())).unwrap_or_else(|error| {
-        eprintln!("error: {error:#}");
+        say(format_args!("error: {error:#}"));
         ExitCode::FAILURE
     })
 }
@@ -119,15 +146,6 @@ fn abort_on_panic() {
         report(panic);
         std::process::abort();
     }));
-}
-
-/// Writes to standard output. A reader that has seen enough and closed the pipe is no error.
-fn print(text: std::fmt::Arguments<'_>) -> io::Result<()> {
-    let mut output = io::stdout().lock();
-    match output.write_fmt(text).and_then(|()| output.flush()) {
-        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
-        outcome => outcome,
-    }
 }
 
 /// Ends with status 2, for wrong usage that clap cannot see.

@@ -62,7 +62,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
             .filter(|_| args.configuration != Configuration::Auto),
         cut_over: args.cutover.as_deref().map(|command| Box::new(move || { cut_over }(command)) as _),
     };
-    let progress = crate::progress::bytes("migrating", None);
+    let progress = crate::progress::bytes("Migrating", None);
     let migrated = source.migrate(&target, migration, &|bytes| progress.set_position(bytes))?;
     drop(progress);
     crate::print(format_args!("{}", if args.json { as_json(&migrated) } else { as_text(&migrated) }))?;

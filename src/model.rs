@@ -50,15 +50,13 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let (chip, (program, profile)) = (target.chip()?, target.read()?);
     let name = target.program.file_name().unwrap_or_default().to_string_lossy();
     let (text, json, html) = if args.host {
-        let progress = crate::progress::waiting("Calibrating");
-        let prediction = Calibration::run(|| progress.tick())?.predict(&profile);
+        let prediction = Calibration::run(|| ())?.predict(&profile);
         (prediction.text(&profile), prediction.json(&profile), prediction.html(&profile, &name))
     } else {
         let placed_for = args.placed_for.as_ref().map(|path| read_profile(path, &program)).transpose()?;
         let (wishes, policy) = (target.wishes(&program)?, target.policy());
         let setup = Setup { chip, wishes, policy, traffic: &profile, placed_for: placed_for.as_ref() };
         let packets = args.packets.unwrap_or_else(|| setup.usual_packets());
-        let _progress = crate::progress::waiting("Simulating");
         let study = setup.study(Load { packets, rate: args.rate, replays: args.replay, seed: args.seed })?;
         (study.text(), study.json(), study.html(&name))
     };

@@ -91,7 +91,7 @@ fn of_captures(args: &Args, program: Arc<Program>) -> anyhow::Result<Profile> {
     let mut frames = args.captures.read()?;
     frames.truncate(args.packets.map_or(usize::MAX, |packets| packets as usize));
     let mut previous = frames.first().context("the captures hold no packets")?.time;
-    let (switch, _progress) = (device.switch(), crate::progress::waiting("Profiling"));
+    let switch = device.switch();
     let profiler = Profiler::new(switch).context("the program did not load")?;
     profiler.during(|| {
         frames.iter().try_for_each(|frame| {
@@ -104,7 +104,7 @@ fn of_captures(args: &Args, program: Arc<Program>) -> anyhow::Result<Profile> {
 }
 
 fn of_switch(args: &Args, address: &str, program: &Program) -> anyhow::Result<Profile> {
-    let (client, _progress) = (args.client.connect(address)?, crate::progress::waiting("Sampling"));
+    let client = args.client.connect(address)?;
     let adopt = |taken| profile::adopt(taken, program).with_context(|| format!("the switch at {address}"));
     // An empty profile tells at once whether the switch runs another program.
     adopt(client.profile(Duration::ZERO, 0)?)?;

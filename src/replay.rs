@@ -54,7 +54,10 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     crate::output_file::write_all(&files.collect::<anyhow::Result<Vec<_>>>()?)?;
     for entry in args.output.read_dir()?.flatten().map(|entry| entry.path()).filter(|path| !paths.contains(path)) {
         if entry.file_name().and_then(|name| name.to_str()?.strip_suffix(".pcap")?.parse::<u32>().ok()).is_some() {
-            eprintln!("warning: {} is left from an earlier run; that port sent nothing in this one", entry.display());
+            crate::say(format_args!(
+                "warning: {} is left from an earlier run; that port sent nothing in this one",
+                entry.display()
+            ));
         }
     }
 

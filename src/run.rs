@@ -77,7 +77,10 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     args.log.trace().into_iter().for_each(|trace| device.switch().set_trace(Some(trace)));
     let mut watcher = args.program.as_deref().filter(|_| args.watch).map(|path| args.loading.source.watcher(path));
     match &args.program {
-        Some(path) => device.load(args.loading.read(path)?, &args.loading.entries)?,
+        Some(path) => {
+            let _progress = crate::progress::waiting("Loading");
+            device.load(args.loading.read(path)?, &args.loading.entries)?
+        }
         None if args.loading.entries.is_empty() => {}
         None => crate::misuse("--entries needs a PROGRAM"),
     }

@@ -58,7 +58,7 @@ impl SourceFlags {
             return Ok(merged.program);
         }
         let load::Loaded { program, warnings } = load::from_path(path, &self.options())?;
-        warnings.iter().for_each(|warning| eprintln!("{warning}\n"));
+        warnings.iter().for_each(|warning| crate::say(format_args!("{warning}\n")));
         Ok(program)
     }
 
@@ -122,7 +122,7 @@ impl MergeFlags {
 /// Prints on standard error, in colour on a terminal.
 pub fn report(diagnostic: &Diagnostic, sources: &Sources) {
     let color = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-    eprintln!("{}\n", diagnostic.render(sources, color));
+    crate::console::say_styled(&(diagnostic.render(sources, color) + "\n"));
 }
 
 pub fn refused(refusal: &Refusal) -> anyhow::Error {

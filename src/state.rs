@@ -54,7 +54,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         crate::print(format_args!("{}\n", analysis.json()))?;
     } else {
         crate::print(format_args!("{analysis}"))?;
-        analysis.warnings().for_each(|warning| eprintln!("{warning}"));
+        analysis.warnings().for_each(|warning| crate::say(format_args!("{warning}")));
     }
     Ok(ExitCode::SUCCESS)
 }

@@ -48,7 +48,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         let json = serde_json::json!({ "passed": passed, "packets_in": packets_in, "packets_out": packets_out, "failures": failures });
         crate::print(format_args!("{json}\n"))?;
     } else {
-        failures.iter().for_each(|failure| eprintln!("error: {failure}"));
+        failures.iter().for_each(|failure| crate::say(format_args!("error: {failure}")));
         let verdict = if failures.is_empty() { "passed" } else { "FAILED" };
         crate::print(format_args!("{output}{verdict}: {packets_in} packets in, {packets_out} out\n"))?;
     }

@@ -1,4 +1,5 @@
 //! Controls a switch: P4Runtime, text commands, entry files and packet tests.
+#![doc(hidden)]
 
 pub mod catalog;
 pub mod client;

@@ -1,4 +1,5 @@
 //! Turns P4_16 source and BMv2 JSON into programs.
+#![doc(hidden)]
 
 mod bmv2;
 mod codegen;

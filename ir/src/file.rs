@@ -19,6 +19,8 @@ pub enum FileError {
     UnknownVersion(u32),
     #[error("the compiled program is damaged: {0}")]
     Damaged(String),
+    #[error("the compiled program unpacks to more than the limit of {} MB", UNPACKED_BYTES >> 20)]
+    TooLarge,
     #[error("the compiled program is not well formed: {0}")]
     Invalid(#[from] VerifyError),
 }
@@ -51,8 +53,13 @@ impl Program {
         if crc32fast::hash(packed) != u32::from_le_bytes(*checksum) {
             return Err(damaged("its checksum does not match"));
         }
-        let cbor = miniz_oxide::inflate::decompress_to_vec_with_limit(packed, UNPACKED_BYTES)
-            .map_err(|error| damaged(&error.to_string()))?;
+        let cbor =
+            miniz_oxide::inflate::decompress_to_vec_with_limit(packed, UNPACKED_BYTES).map_err(|error| match error
+                .status
+            {
+                miniz_oxide::inflate::TINFLStatus::HasMoreOutput => FileError::TooLarge,
+                _ => damaged(&error.to_string()),
+            })?;
         let program: Self = ciborium::de::from_reader_with_recursion_limit(&cbor[..], NESTING)
             .map_err(|error| damaged(&error.to_string()))?;
         program.verify()?;

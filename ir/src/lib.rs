@@ -1,4 +1,5 @@
 //! The typed form of a P4 program that every other part of p4switch shares.
+#![doc(hidden)]
 
 pub mod text;
 

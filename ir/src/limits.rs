@@ -8,6 +8,8 @@ pub const EXPRESSION_DEPTH: usize = 48;
 pub const PACKET_STATE_BITS: u64 = 1 << 26;
 /// Entries in a table, and cells in a register, a counter or a meter.
 pub const CELLS: u64 = u32::MAX as u64 - 1;
+/// Bytes in all tables, registers, counters, meters, queues and locks together, were they full.
+pub const DECLARED_BYTES: u64 = 256 << 30;
 /// Threads of all background pipelines together.
 pub const BACKGROUND_THREADS: u64 = 64;
 /// Bytes in a `.bin` file once it is unpacked.

@@ -60,6 +60,33 @@ pub fn find_lookalike(line: &str) -> Option<String> {
     line.chars().find_map(describe_lookalike)
 }
 
+/// Refuses JSON whose tree would not fit the stack or memory. The error starts with `line:column`.
+pub fn check_json_size(text: &str) -> Result<(), String> {
+    /// An expression of BMv2's takes two levels for each operator.
+    const MOST_LEVELS: usize = 2_000;
+    const MOST_VALUES: usize = 2_000_000;
+    let (mut depth, mut values, mut in_string, mut escaped) = (0usize, 0, false, false);
+    let excess = text.bytes().position(|byte| {
+        match byte {
+            _ if escaped => escaped = false,
+            b'\\' => escaped = in_string,
+            b'"' => in_string = !in_string,
+            b'[' | b'{' if !in_string => (depth, values) = (depth + 1, values + 1),
+            b']' | b'}' if !in_string => depth = depth.saturating_sub(1),
+            b',' if !in_string => values += 1,
+            _ => {}
+        }
+        depth > MOST_LEVELS || values > MOST_VALUES
+    });
+    let Some(before) = excess.map(|offset| &text[..offset]) else { return Ok(()) };
+    let line = before.matches('\n').count() + 1;
+    let column = before.chars().rev().take_while(|&character| character != '\n').count() + 1;
+    Err(match depth > MOST_LEVELS {
+        true => format!("{line}:{column}: the JSON is nested more than {MOST_LEVELS} deep"),
+        false => format!("{line}:{column}: the JSON has more values than the limit of {MOST_VALUES}"),
+    })
+}
+
 fn utf8_or_latin1(bytes: &[u8]) -> String {
     if let Ok(text) = str::from_utf8(bytes) {
         return text.into();

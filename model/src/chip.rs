@@ -111,6 +111,7 @@ impl Chip {
 
     /// What the text leaves out is as in the built-in chip.
     pub fn from_json(text: &str) -> Result<Self> {
+        p4switch_ir::text::check_json_size(text).map_err(Error)?;
         let given = serde_json::from_str(text).map_err(|error| Error(format!("not JSON: {error}")))?;
         let mut chip = serde_json::json!(Self { name: "custom".into(), ..Self::default() });
         overlay(&mut chip, given, "")?;

@@ -1,4 +1,5 @@
 //! Places a program's tables on a run-to-completion chip, and predicts its speed there and on this switch.
+#![doc(hidden)]
 
 mod charts;
 pub mod chip;

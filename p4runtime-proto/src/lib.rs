@@ -1,4 +1,5 @@
 //! The protobuf and gRPC types of P4Runtime, and P4Info's three file formats.
+#![doc(hidden)]
 
 mod format;
 

@@ -1,4 +1,5 @@
 //! Runs programs on packets: engines, tables, externs, workers and ports.
+#![doc(hidden)]
 
 mod arch;
 mod background;

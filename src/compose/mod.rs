@@ -134,7 +134,9 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         anyhow::ensure!(*path != args.output, "the program and its entries need different files");
         files.push((path, device.commands_for_merged(&merged, exported.as_ref())?.into_bytes()));
     } else if exported.is_some() && args.diff {
-        eprintln!("warning: the source compares nothing until it has the commands that --entries-out writes");
+        crate::say(format_args!(
+            "warning: the source compares nothing until it has the commands that --entries-out writes"
+        ));
     }
     let entries = args.entries.iter().map(|argument| owner_of(argument).map_or(argument.as_path(), |(_, path)| path));
     crate::compile::write_from(paths.iter().copied().chain(entries).chain(args.hardware.as_deref()), &files)?;

@@ -80,12 +80,12 @@ impl Local {
                 watcher.run(terms, reload)
             }
             Self::Snapshot { file } => {
-                let progress = progress::bytes("saving", None);
+                let progress = progress::bytes("Saving", None);
                 output_file::write_with(&file, |file| Ok(client.snapshot(file, &|bytes| progress.set_position(bytes))?))
             }
             Self::Restore { file: path, transfer } => {
                 let mut file = File::open(&path).with_context(|| format!("cannot read {}", path.display()))?;
-                let progress = progress::bytes("restoring", file.metadata().ok().map(|it| it.len()));
+                let progress = progress::bytes("Restoring", file.metadata().ok().map(|it| it.len()));
                 let report = client.restore(&mut file, transfer.terms(), &|bytes| progress.set_position(bytes));
                 drop(progress);
                 transfer.tell(&report.with_context(|| path.display().to_string())?)

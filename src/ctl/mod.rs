@@ -131,7 +131,7 @@ impl Session {
                 }
             }
             print(format_args!("{output}"))?;
-            eprint!("{errors}");
+            errors.lines().for_each(|line| crate::say(format_args!("{line}")));
             self.has_failed |= !errors.is_empty();
             done += batch.len();
         }

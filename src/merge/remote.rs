@@ -68,7 +68,7 @@ pub fn run(client: &CatalogClient, args: &Args) -> anyhow::Result<ExitCode> {
     if !is_merged {
         return Err(source_flags::joined_errors(response.errors));
     }
-    response.warnings.iter().for_each(|warning| eprintln!("{warning}\n"));
+    response.warnings.iter().for_each(|warning| crate::say(format_args!("{warning}\n")));
     crate::print(format_args!("{}", source.unwrap_or_default()))?;
     Ok(ExitCode::SUCCESS)
 }

@@ -1,6 +1,7 @@
 //! The commands that need no network, run as a user would run them.
 
 mod entries;
+mod limits;
 mod stf;
 
 use serde_json::{Value, json};
@@ -160,5 +161,39 @@ fn a_damaged_program_is_refused() {
     {
         let said = p4switch(&["test", &write(&folder, "damaged.bin", &bytes), ROUTER_TEST], 1);
         assert!(said.contains(cause), "{said}");
+    }
+}
+
+#[test]
+fn a_closed_pipe_changes_neither_the_status_nor_the_files() {
+    let folder = TempDir::new().unwrap();
+    let output = folder.path().join("out.bin");
+    for (program, status) in [("missing.p4", 1), (ROUTER, 0)] {
+        let (_, pipe) = std::io::pipe().unwrap();
+        let mut command = Command::new(env!("CARGO_BIN_EXE_p4switch"));
+        command.args(["compile", program, "--print", "-o"]).arg(&output).stdout(pipe.try_clone().unwrap()).stderr(pipe);
+        assert_eq!(command.status().unwrap().code(), Some(status));
+    }
+    p4switch(&["test", output.to_str().unwrap(), ROUTER_TEST, "--entries", ROUTES], 0);
+}
+
+#[test]
+fn a_name_stays_text_in_reports_pages_and_traces() {
+    let folder = TempDir::new().unwrap();
+    let named = "@name(\"<script>\x1b[2J.r\") register<bit<8>>(1) seen; @name(\"<script>\x1b[2J\") table routes";
+    let source = std::fs::read_to_string(ROUTER).unwrap().replace("table routes", named);
+    let source = source.replace("routes.apply();", "routes.apply(); seen.write(0, 1);");
+    let (program, page) = (write(&folder, "named.p4", source.as_bytes()), write(&folder, "page", b""));
+    let capture = format!("1@{}", write(&folder, "in", &plain_pcap(&[frame(1, 64)])));
+    for flags in [
+        &["state", "--whole", "--svg", &page][..],
+        &["model", "--packets", "100", "--html", &page],
+        &["compile", "--print"],
+        &["replay", "--trace", "--pcap", &capture, "-o", folder.path().to_str().unwrap()],
+    ] {
+        let said = p4switch(&[flags, &[&program]].concat(), 0);
+        assert!(said.contains("<script>\u{fffd}[2J") && !said.contains('\x1b'), "{flags:?}: {said}");
+        let page = std::fs::read_to_string(&page).unwrap();
+        assert!(page.contains("&lt;script&gt;") && !page.contains("<script>\u{fffd}") && !page.contains('\x1b'));
     }
 }

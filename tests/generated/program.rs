@@ -101,7 +101,10 @@ fn checksums(generator: &mut Generator, report: &str) -> String {
     let mut control = |name: &str, call: &str, last: &str| {
         let payload = pick(&mut generator.random, &["", "_with_payload"]);
         let algorithm = pick(&mut generator.random, &["csum16", "csum16", "crc16", "xor16"]);
-        let data: Vec<String> = (0..generator.random.usize(1..6)).map(|_| generator.variable().name).collect();
+        let mut data: Vec<String> = (0..generator.random.usize(1..6)).map(|_| generator.variable().name).collect();
+        if generator.one_in(3) {
+            data.insert(generator.random.usize(..=data.len()), "h.options.rest".into());
+        }
         let (condition, data) = (pick(&mut generator.random, &generator.tests), data.join(", "));
         format!(
             "control {name}(inout Headers h, inout Meta m) {{

@@ -169,3 +169,12 @@ fn a_merged_program_can_be_merged_again_and_no_module_is_overwritten() {
         run(&format!("merge {first} tests/formats/router-v1.bin"), 1).errors.contains("only P4 source can be merged")
     );
 }
+
+#[test]
+fn a_module_s_entries_reach_each_composed_version() {
+    let folder = TempDir::new().unwrap();
+    let (merged, composed) = (path_in(&folder, "merged.p4"), path_in(&folder, "composed.bin"));
+    run(&format!("merge {} -o {merged}", modules("firewall+tunnel")), 0);
+    run(&format!("compose --canary {merged} {merged} --share 100% -o {composed}"), 0);
+    pass_study("firewall+tunnel", &composed);
+}

@@ -1,12 +1,17 @@
-"""The package, life without root, metrics, and outputs that cannot be written."""
+"""The package, life without root, metrics, progress, limits on clients, and outputs that cannot be written."""
 
+import contextlib
 import os
+import pty
 import re
 import shutil
+import signal
 import socket
 import subprocess
+import threading
 import urllib.request
 
+import grpc
 import pytest
 from conftest import P4SWITCH, ROOT, eventually, sh
 from prometheus_client.parser import text_string_to_metric_families
@@ -107,3 +112,43 @@ def test_a_full_disk_leaves_the_old_file_and_no_other(small_disk, start, command
     done = sh("p4switch " + command.replace("OUT", str(small_disk / "out")), check=False)
     assert done.returncode == 1 and "cannot write" in done.stderr and "No space" in done.stderr
     assert (small_disk / "out").read_text() == "old" and sorted(small_disk.iterdir()) == before
+
+
+def test_a_kill_in_mid_write_leaves_the_old_file_and_no_other(tmp_path):
+    (tmp_path / "out").write_text("old")
+    done = sh(f"prlimit --fsize=500 --core=0 p4switch compile {ROUTER}/program.p4 -o {tmp_path}/out", check=False)
+    assert done.returncode == -signal.SIGXFSZ
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("out", "old")]
+
+
+def test_long_work_shows_progress_on_a_terminal_and_only_there(tmp_path):
+    os.mkfifo(tmp_path / "slow.p4")
+    command, environment = ["p4switch", "state", tmp_path / "slow.p4"], {**os.environ, "TERM": "xterm"}
+    screen, terminal = pty.openpty()
+    with subprocess.Popen(["timeout", "30", *command], stdout=subprocess.PIPE, stderr=terminal, env=environment):
+        os.close(terminal)
+        shown = b""
+        while b"Analysing" not in shown:
+            shown += os.read(screen, 1000)
+        (tmp_path / "slow.p4").write_text((ROUTER / "program.p4").read_text())
+    os.close(screen)
+    piped = subprocess.run(["timeout", "2", *command], capture_output=True, env=environment)
+    assert (piped.returncode, piped.stdout, piped.stderr) == (124, b"", b"")
+
+
+def test_clients_past_the_limits_are_refused_and_later_ones_served(start):
+    switch = start(f"p4switch {ROUTER}/program.p4")
+    with contextlib.ExitStack() as held:
+        for _ in range(520):
+            held.enter_context(socket.create_connection(("127.0.0.1", 9559), timeout=30))
+        eventually(lambda: "512 connections are open already" in switch.log.read_text(), "a refusal")
+    eventually(lambda: sh("p4switch ctl show_tables", check=False).returncode == 0, "a place to come free")
+
+    ended = threading.Event()
+    with grpc.insecure_channel("127.0.0.1:9559") as channel:
+        export = channel.stream_stream("/p4switch.v1.Control/Export")
+        calls = [export(iter(lambda: ended.wait(60), True), timeout=60) for _ in range(17)]
+        eventually(lambda: any(call.done() for call in calls), "a refusal")
+        assert [call.code() for call in calls if call.done()] == [grpc.StatusCode.RESOURCE_EXHAUSTED]
+        ended.set()
+    eventually(lambda: sh("p4switch ctl snapshot /dev/null", check=False).returncode == 0, "a place to come free")

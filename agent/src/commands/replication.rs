@@ -41,13 +41,12 @@ fn create_group(pipeline: &mut Pipeline, words: &mut Words<'_>, _: &mut Output<'
     if pipeline.multicast_group(group).is_ok() {
         fail!(AlreadyExists, "multicast group {group} exists already");
     }
-    pipeline.set_multicast_group(group, Some(Vec::new()));
-    Ok(())
+    pipeline.set_multicast_group(group, Some(Vec::new()))
 }
 
 fn destroy_group(pipeline: &mut Pipeline, words: &mut Words<'_>, _: &mut Output<'_>) -> Result<()> {
     let group = words.last_integer(GROUP)?;
-    pipeline.multicast_group(group).map(|_| pipeline.set_multicast_group(group, None))
+    pipeline.multicast_group(group).and_then(|_| pipeline.set_multicast_group(group, None))
 }
 
 fn create_node(pipeline: &mut Pipeline, words: &mut Words<'_>, output: &mut Output<'_>) -> Result<()> {
@@ -65,7 +64,7 @@ fn update_node(pipeline: &mut Pipeline, words: &mut Words<'_>, _: &mut Output<'_
 
 fn set_lag(pipeline: &mut Pipeline, words: &mut Words<'_>, _: &mut Output<'_>) -> Result<()> {
     let (lag, ports) = (words.integer("a LAG")?, numbers(words, "a port")?);
-    words.end().map(|()| pipeline.set_lag(lag, ports))
+    words.end().and_then(|()| pipeline.set_lag(lag, ports))
 }
 
 fn dump(pipeline: &mut Pipeline, words: &mut Words<'_>, output: &mut Output<'_>) -> Result<()> {
@@ -95,19 +94,17 @@ fn dump(pipeline: &mut Pipeline, words: &mut Words<'_>, output: &mut Output<'_>)
 fn mirror_to_port(pipeline: &mut Pipeline, words: &mut Words<'_>, _: &mut Output<'_>) -> Result<()> {
     let (id, port) = (words.integer(SESSION)?, words.last_integer("a port")?);
     let replicas = vec![Replica { port, instance: 0 }];
-    pipeline.set_clone_session(id, Some(CloneSession { replicas, ..CloneSession::default() }));
-    Ok(())
+    pipeline.set_clone_session(id, Some(CloneSession { replicas, ..CloneSession::default() }))
 }
 
 fn mirror_to_group(pipeline: &mut Pipeline, words: &mut Words<'_>, _: &mut Output<'_>) -> Result<()> {
     let (id, group) = (words.integer(SESSION)?, Some(words.last_integer(GROUP)?));
-    pipeline.set_clone_session(id, Some(CloneSession { group, ..CloneSession::default() }));
-    Ok(())
+    pipeline.set_clone_session(id, Some(CloneSession { group, ..CloneSession::default() }))
 }
 
 fn delete_mirror(pipeline: &mut Pipeline, words: &mut Words<'_>, _: &mut Output<'_>) -> Result<()> {
     let id = words.last_integer(SESSION)?;
-    pipeline.clone_session(id).map(|_| pipeline.set_clone_session(id, None))
+    pipeline.clone_session(id).and_then(|_| pipeline.set_clone_session(id, None))
 }
 
 fn show_mirror(pipeline: &mut Pipeline, words: &mut Words<'_>, output: &mut Output<'_>) -> Result<()> {

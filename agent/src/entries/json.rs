@@ -133,7 +133,7 @@ fn group(pipeline: &mut Pipeline, json: &RawValue) -> Result<()> {
     match pipeline.multicast_group(id) {
         Ok(known) if known == replicas && pipeline.speaker.may_repeat => pipeline.speaker.has_repeated = true,
         Ok(_) => fail!(AlreadyExists, "multicast group {id} exists already"),
-        Err(_) => pipeline.set_multicast_group(id, Some(replicas)),
+        Err(_) => pipeline.set_multicast_group(id, Some(replicas))?,
     }
     Ok(())
 }
@@ -142,8 +142,7 @@ fn session(pipeline: &mut Pipeline, json: &RawValue) -> Result<()> {
     let Session { clone_session_id: id, replicas, class_of_service, packet_length_bytes } = parse(json)?;
     let replicas = replicas.into_iter().map(Replica::from).collect();
     let truncate = Some(packet_length_bytes).filter(|&length| length > 0);
-    pipeline.set_clone_session(id, Some(CloneSession { replicas, group: None, class_of_service, truncate }));
-    Ok(())
+    pipeline.set_clone_session(id, Some(CloneSession { replicas, group: None, class_of_service, truncate }))
 }
 
 fn pattern(json: &RawValue, key: &Key) -> Result<Pattern> {

@@ -8,7 +8,7 @@ use p4switch_runtime::Target;
 use crate::device::{Device, Programs};
 use crate::error::{Error, Result, error};
 use crate::names;
-use crate::pipeline::Speaker;
+use crate::pipeline::{Pipeline, Speaker};
 
 /// How many failures one error lists.
 const LISTED: usize = 10;
@@ -47,17 +47,20 @@ pub(crate) fn load_all(
             },
             None => (None, argument.as_path()),
         };
+        let module = view.map(|view| &program.views[view].name);
+        in_each_version(programs, |pipeline| {
+            let view = pipeline.program().views.iter().position(|view| Some(&view.name) == module);
+            let first_node = module.and(pipeline.multicast.nodes.last_key_value()).map_or(0, |(last, _)| last + 1);
+            pipeline.speak(Speaker { view, may_repeat: position > 0, first_node, has_repeated: false });
+        })?;
         let pipeline = &mut programs.target()?.pipeline;
-        let first_node = view.and(pipeline.multicast.nodes.last_key_value()).map_or(0, |(last, _)| last + 1);
-        pipeline.speak(Speaker { view, may_repeat: position > 0, first_node, has_repeated: false });
         let state = pipeline.state.clone();
         let defaults: Vec<(TableId, Target)> =
             shared_tables(&program).map(|table| (table, state.default_entry(table))).collect();
         pipeline.journal = Some(Vec::new());
         let loaded = super::load(device, programs, path);
-        let pipeline = &mut programs.target()?.pipeline;
-        pipeline.speak(Speaker::default());
-        let journal = pipeline.journal.take().unwrap_or_default();
+        in_each_version(programs, |pipeline| pipeline.speak(Speaker::default()))?;
+        let journal = programs.target()?.pipeline.journal.take().unwrap_or_default();
         journal.into_iter().for_each(|(line, outcome)| report(EntryResult { path: path.into(), line, outcome }));
         loaded?;
         for (table, _) in defaults.iter().filter(|(table, before)| state.default_entry(*table) != *before) {
@@ -84,6 +87,14 @@ pub(crate) fn load_files(device: &Device, programs: &mut Programs, arguments: &[
     let mut lines: Vec<String> = failures.into_iter().map(|error| error.message).collect();
     lines.extend((count > LISTED).then(|| format!("and {} more", count - LISTED)));
     Err(Error { code, message: lines.join("\nerror: ") })
+}
+
+/// Production, and the test versions that take entries of their own.
+fn in_each_version(programs: &mut Programs, change: impl Fn(&mut Pipeline)) -> Result<()> {
+    let target = programs.target()?;
+    change(&mut target.pipeline);
+    let mut tests = target.trial.iter_mut().flat_map(|trial| trial.independent());
+    tests.try_for_each(|(_, test)| test.target().map(|loaded| change(&mut loaded.pipeline)))
 }
 
 fn view_named(program: &Program, module: &str) -> Result<usize> {

@@ -14,6 +14,9 @@ pub(crate) struct Multicast {
     pub lags: BTreeMap<u32, BTreeSet<u32>>,
     /// For each group that has had nodes: the replicas that it had before, and its nodes in order.
     pub groups: BTreeMap<u32, (Vec<Replica>, Vec<u32>)>,
+    /// The group of each node that is in one.
+    #[serde(skip)]
+    owners: BTreeMap<u32, u32>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -24,18 +27,25 @@ pub(crate) struct Node {
 }
 
 impl Multicast {
-    /// Whether every node that a group names is there.
-    pub(crate) fn is_whole(&self) -> bool {
-        self.groups.values().flat_map(|(_, handles)| handles).all(|handle| self.nodes.contains_key(handle))
+    /// For one that was stored. `None` unless every node that a group names is there, and in no other group.
+    pub(crate) fn relinked(mut self) -> Option<Self> {
+        self.owners.clear();
+        let mut members =
+            self.groups.iter().flat_map(|(&group, (_, handles))| handles.iter().map(move |&it| (it, group)));
+        let is_whole = members
+            .all(|(handle, group)| self.nodes.contains_key(&handle) && self.owners.insert(handle, group).is_none());
+        is_whole.then_some(self)
     }
 }
 
 impl Pipeline {
     /// Replaces a group or, given `None`, removes it. Its nodes are let go.
-    pub(crate) fn set_multicast_group(&mut self, group: u32, replicas: Option<Vec<Replica>>) {
-        self.multicast.groups.remove(&group);
+    pub(crate) fn set_multicast_group(&mut self, group: u32, replicas: Option<Vec<Replica>>) -> Result<()> {
+        self.state.set_multicast_group(group, replicas)?;
+        let handles = self.multicast.groups.remove(&group).into_iter().flat_map(|(_, handles)| handles);
+        handles.for_each(|handle| _ = self.multicast.owners.remove(&handle));
         self.notes.remove(&Noted::MulticastGroup(group));
-        self.state.set_multicast_group(group, replicas);
+        Ok(())
     }
 
     pub(crate) fn multicast_group(&self, group: u32) -> Result<Vec<Replica>> {
@@ -43,9 +53,10 @@ impl Pipeline {
     }
 
     /// Replaces a session or, given `None`, removes it.
-    pub(crate) fn set_clone_session(&mut self, id: u32, session: Option<CloneSession>) {
+    pub(crate) fn set_clone_session(&mut self, id: u32, session: Option<CloneSession>) -> Result<()> {
+        self.state.set_clone_session(id, session)?;
         self.notes.remove(&Noted::CloneSession(id));
-        self.state.set_clone_session(id, session);
+        Ok(())
     }
 
     pub(crate) fn clone_session(&self, id: u32) -> Result<CloneSession> {
@@ -64,10 +75,10 @@ impl Pipeline {
     }
 
     pub(crate) fn update_node(&mut self, handle: u32, ports: BTreeSet<u32>, lags: BTreeSet<u32>) -> Result<()> {
-        let instance = self.node(handle)?.instance;
-        self.multicast.nodes.insert(handle, Node { instance, ports, lags });
-        self.group_of(handle).into_iter().for_each(|group| self.publish(group));
-        Ok(())
+        let (node, group) = (Node { instance: self.node(handle)?.instance, ports, lags }, self.group_of(handle));
+        group.into_iter().try_for_each(|group| self.check_room(group, handle, &node))?;
+        self.multicast.nodes.insert(handle, node);
+        group.into_iter().try_for_each(|group| self.publish(group))
     }
 
     pub(crate) fn destroy_node(&mut self, handle: u32) -> Result<()> {
@@ -79,13 +90,13 @@ impl Pipeline {
 
     pub(crate) fn associate(&mut self, group: u32, handle: u32) -> Result<()> {
         let replicas = self.multicast_group(group)?;
-        self.node(handle)?;
+        self.check_room(group, handle, self.node(handle)?)?;
         if let Some(other) = self.group_of(handle) {
             fail!(AlreadyExists, "node {handle} is in multicast group {other} already");
         }
         self.multicast.groups.entry(group).or_insert((replicas, Vec::new())).1.push(handle);
-        self.publish(group);
-        Ok(())
+        self.multicast.owners.insert(handle, group);
+        self.publish(group)
     }
 
     pub(crate) fn dissociate(&mut self, group: u32, handle: u32) -> Result<()> {
@@ -93,13 +104,13 @@ impl Pipeline {
             Some((_, nodes)) => nodes.retain(|&node| node != handle),
             None => fail!(NotFound, "node {handle} is not in multicast group {group}"),
         }
-        self.publish(group);
-        Ok(())
+        self.multicast.owners.remove(&handle);
+        self.publish(group)
     }
 
-    pub(crate) fn set_lag(&mut self, lag: u32, ports: BTreeSet<u32>) {
+    pub(crate) fn set_lag(&mut self, lag: u32, ports: BTreeSet<u32>) -> Result<()> {
         self.multicast.lags.insert(lag, ports);
-        self.multicast.groups.keys().for_each(|&group| self.publish(group));
+        self.multicast.groups.keys().try_for_each(|&group| self.publish(group))
     }
 
     fn node(&self, handle: u32) -> Result<&Node> {
@@ -107,11 +118,22 @@ impl Pipeline {
     }
 
     fn group_of(&self, handle: u32) -> Option<u32> {
-        self.multicast.groups.iter().find(|(_, (_, nodes))| nodes.contains(&handle)).map(|(&group, _)| group)
+        self.multicast.owners.get(&handle).copied()
     }
 
-    fn publish(&self, group: u32) {
-        let Multicast { nodes, lags, groups } = &self.multicast;
+    /// Whether a group can have `node` under this handle. An empty LAG counts too, since it may get a port.
+    fn check_room(&self, group: u32, handle: u32, node: &Node) -> Result<()> {
+        let (plain, handles) = match self.multicast.groups.get(&group) {
+            Some((replicas, handles)) => (replicas.len(), &handles[..]),
+            None => (self.multicast_group(group)?.len(), &[][..]),
+        };
+        let others = handles.iter().filter(|&&other| other != handle).map(|other| &self.multicast.nodes[other]);
+        let count: usize = others.chain([node]).map(|node| node.ports.len() + node.lags.len()).sum();
+        Ok(Replica::check_count(plain + count, "multicast group", group)?)
+    }
+
+    fn publish(&self, group: u32) -> Result<()> {
+        let Multicast { nodes, lags, groups, .. } = &self.multicast;
         // BMv2 picks a link aggregation group's port with this constant in place of a hash.
         let pick = |lag| lags.get(lag).and_then(|ports| ports.iter().nth(0xff % ports.len().max(1)));
         let (replicas, handles) = &groups[&group];
@@ -119,6 +141,6 @@ impl Pipeline {
             let ports = node.ports.iter().chain(node.lags.iter().filter_map(pick));
             ports.map(|&port| Replica { port, instance: node.instance })
         });
-        self.state.set_multicast_group(group, Some(replicas.iter().copied().chain(more).collect()));
+        Ok(self.state.set_multicast_group(group, Some(replicas.iter().copied().chain(more).collect()))?)
     }
 }

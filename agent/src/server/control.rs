@@ -88,7 +88,7 @@ impl Control for Service {
     type ProfileStream = profile::Parts;
 
     async fn profile(&self, request: Request<ProfileRequest>) -> Result<Response<Self::ProfileStream>, Status> {
-        Ok(profile::serve(self.0.clone(), request.into_inner()).into())
+        Ok(profile::serve(self.0.clone(), request.into_inner())?.into())
     }
 
     type ExportStream = Responses<ExportResponse>;

@@ -30,7 +30,7 @@ impl<In: Send + 'static, Out: Send + 'static> Conversation<In, Out> {
         let (to_worker, from_client) = crossbeam_channel::bounded(1);
         let (from_worker, to_relay) = mpsc::unbounded_channel();
         let conversation = Self { requests: from_client, responses: from_worker };
-        std::thread::Builder::new().name("transfer".into()).spawn(move || {
+        super::admission::spawn_long_call(move || {
             let last = conversation.next(PATIENCE).and_then(|first| work(first, &conversation));
             _ = conversation.responses.send(last.map_err(Status::from));
         })?;

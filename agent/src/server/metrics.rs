@@ -56,6 +56,11 @@ fn page(device: &Device) -> String {
         page.family("table_capacity_entries", "Entries that the table can hold.", sizes);
         let faults = state.faults().into_iter().map(|(fault, count)| (labels([("fault", &fault.name())]), count));
         page.family("program_faults_total", "Misuses of the run-to-completion externs.", faults);
+        page.family(
+            "lost_digests_total",
+            "Digests that came faster than they were read.",
+            [("", state.digests_lost())],
+        );
     }
     page.0
 }

@@ -1,5 +1,6 @@
 //! Serves a device over gRPC: P4Runtime, and the text commands that `p4switch ctl` sends.
 
+mod admission;
 mod control;
 mod conversation;
 mod metrics;
@@ -96,11 +97,13 @@ pub(crate) fn spawn(
     let report = move |error| tracing::error!("stopped serving {address}: {}", describe(&error));
     match tls.map(|tls| tls.acceptor()).transpose()? {
         Some(acceptor) => {
-            tokio::spawn(
-                async move { router.serve_with_incoming(tls::accept(acceptor, incoming)).await.map_err(report) },
-            )
+            let connections = admission::accept(incoming, move |it| tls::handshake(acceptor.clone(), it));
+            tokio::spawn(async move { router.serve_with_incoming(connections).await.map_err(report) })
         }
-        None => tokio::spawn(async move { router.serve_with_incoming(incoming).await.map_err(report) }),
+        None => {
+            let connections = admission::accept(incoming, |it| std::future::ready(Some(it)));
+            tokio::spawn(async move { router.serve_with_incoming(connections).await.map_err(report) })
+        }
     };
     Ok(())
 }

@@ -17,15 +17,15 @@ const PART: usize = 1 << 20;
 pub(super) type Parts = ReceiverStream<Result<ProfileResponse, Status>>;
 
 /// Sampling ends early if the client goes away.
-pub(super) fn serve(device: Arc<Device>, request: ProfileRequest) -> Parts {
+pub(super) fn serve(device: Arc<Device>, request: ProfileRequest) -> Result<Parts, Status> {
     let (parts, inbox) = tokio::sync::mpsc::channel(1);
-    std::thread::spawn(move || match take(&device, request, || parts.is_closed()) {
+    super::admission::spawn_long_call(move || match take(&device, request, || parts.is_closed()) {
         Ok(json) => {
             _ = json.chunks(PART).try_for_each(|part| parts.blocking_send(Ok(ProfileResponse { data: part.into() })))
         }
         Err(error) => _ = parts.blocking_send(Err(error.into())),
-    });
-    inbox.into()
+    })?;
+    Ok(inbox.into())
 }
 
 fn take(device: &Device, request: ProfileRequest, is_abandoned: impl Fn() -> bool) -> Result<Vec<u8>> {

@@ -2,25 +2,18 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use p4switch_ir::text;
-use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, ReadBuf};
-use tokio::net::TcpStream;
-use tokio::sync::mpsc;
 use tokio_rustls::rustls::crypto::ring;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::server::WebPkiClientVerifier;
 use tokio_rustls::rustls::{RootCertStore, ServerConfig};
 use tokio_rustls::{TlsAcceptor, server::TlsStream};
-use tokio_stream::wrappers::ReceiverStream;
-use tokio_stream::{Stream, StreamExt};
-use tonic::transport::server::{Connected, TcpIncoming};
 
+use super::admission::Connection;
 use crate::error::{Result, error, fail};
 
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -81,35 +74,13 @@ pub(crate) fn read_pem(path: &Path, kind: &str) -> Result<String> {
     Ok(pem)
 }
 
-/// The connections whose handshake succeeds. Each has a task of its own, so that a silent one holds up no other.
-pub(super) fn accept(
-    acceptor: TlsAcceptor,
-    mut incoming: TcpIncoming,
-) -> impl Stream<Item = io::Result<TlsStream<Held>>> {
-    let (accepted, connections) = mpsc::channel(1);
-    tokio::spawn(async move {
-        while let Some(socket) = incoming.next().await {
-            match socket {
-                Ok(socket) => {
-                    let (handshake, accepted) = (handshake(acceptor.clone(), socket), accepted.clone());
-                    tokio::spawn(async move { accepted.send(Ok(handshake.await?)).await.ok() });
-                }
-                // Out of descriptors, most likely, which trying again at once would not mend.
-                Err(_) => tokio::time::sleep(Duration::from_millis(100)).await,
-            }
-        }
-    });
-    ReceiverStream::new(connections)
-}
-
-async fn handshake(acceptor: TlsAcceptor, socket: TcpStream) -> Option<TlsStream<Held>> {
-    let peer = socket.peer_addr().ok()?;
-    let accepting = acceptor.accept(Held { socket, held: Some(Vec::new()) });
-    match tokio::time::timeout(HANDSHAKE_TIMEOUT, accepting).await.ok()? {
-        Ok(mut stream) => {
-            let Held { socket, held } = stream.get_mut().0;
-            socket.write_all(&held.take()?).await.ok().map(|()| stream)
-        }
+/// The alert that ends a failed handshake is held back: gRPC's own clients report one as corrupt data, and people's
+/// tests expect "Socket closed".
+pub(super) async fn handshake(acceptor: TlsAcceptor, mut connection: Connection) -> Option<TlsStream<Connection>> {
+    let peer = connection.socket.peer_addr().ok()?;
+    connection.hold_back();
+    match tokio::time::timeout(HANDSHAKE_TIMEOUT, acceptor.accept(connection)).await.ok()? {
+        Ok(mut stream) => stream.get_mut().0.let_go().await.ok().map(|()| stream),
         // Launchers connect only to see whether the port is open.
         Err(error) if error.kind() != io::ErrorKind::InvalidData => None,
         Err(error) => {
@@ -117,46 +88,4 @@ async fn handshake(acceptor: TlsAcceptor, socket: TcpStream) -> Option<TlsStream
             None
         }
     }
-}
-
-/// A socket that, during the handshake, sends only when it needs an answer. The alert that ends a failed handshake is
-/// so never sent: gRPC's own clients report one as corrupt data, and people's tests expect "Socket closed".
-pub(super) struct Held {
-    socket: TcpStream,
-    held: Option<Vec<u8>>,
-}
-
-impl AsyncRead for Held {
-    fn poll_read(self: Pin<&mut Self>, context: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
-        let Self { socket, held } = self.get_mut();
-        while let Some(held) = held.as_mut().filter(|held| !held.is_empty()) {
-            let sent = ready!(Pin::new(&mut *socket).poll_write(context, held))?;
-            held.drain(..sent);
-        }
-        Pin::new(socket).poll_read(context, buffer)
-    }
-}
-
-impl AsyncWrite for Held {
-    fn poll_write(self: Pin<&mut Self>, context: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
-        let Self { socket, held } = self.get_mut();
-        match held {
-            Some(held) => Poll::Ready(io::Write::write(held, bytes)),
-            None => Pin::new(socket).poll_write(context, bytes),
-        }
-    }
-
-    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.socket).poll_flush(context)
-    }
-
-    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.socket).poll_shutdown(context)
-    }
-}
-
-impl Connected for Held {
-    type ConnectInfo = ();
-
-    fn connect_info(&self) {}
 }

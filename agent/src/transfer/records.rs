@@ -134,9 +134,9 @@ impl Receiver {
                 pipeline.one_shot_ids = pipeline.one_shot_ids.max(one_shot_ids.min(1 << 62));
             }
             Record::Settings(Settings { multicast, group_notes, session_notes, digests }) => {
-                pipeline.multicast = Some(multicast)
-                    .filter(Multicast::is_whole)
-                    .ok_or_else(|| error!(InvalidArgument, "a multicast group names a node that is not there"))?;
+                pipeline.multicast = multicast.relinked().ok_or_else(|| {
+                    error!(InvalidArgument, "a multicast group names a node that is not there, or is another's")
+                })?;
                 pipeline.notes.extend(group_notes.into_iter().map(|(id, note)| (Noted::MulticastGroup(id), note)));
                 pipeline.notes.extend(session_notes.into_iter().map(|(id, note)| (Noted::CloneSession(id), note)));
                 into.apply_digest_settings(&digests);

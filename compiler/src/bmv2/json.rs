@@ -4,16 +4,9 @@ use num_bigint::BigInt;
 use serde::Deserialize;
 use serde_json::Value as Json;
 
-/// Levels of nesting. An expression takes two for each operator.
-const MAX_DEPTH: usize = 2_000;
-
 /// Parses a document, on a [deep stack](crate::frontend::with_deep_stack). The error starts with `line:column`.
 pub(crate) fn parse(text: &str) -> Result<Json, String> {
-    if let Some(offset) = too_deep_at(text) {
-        let line = text[..offset].matches('\n').count() + 1;
-        let column = text[..offset].chars().rev().take_while(|&character| character != '\n').count() + 1;
-        return Err(format!("{line}:{column}: the JSON is nested more than {MAX_DEPTH} deep"));
-    }
+    p4switch_ir::text::check_json_size(text)?;
     let mut reader = serde_json::Deserializer::from_str(text);
     reader.disable_recursion_limit();
     Json::deserialize(&mut reader).and_then(|document| reader.end().map(|()| document)).map_err(|error| {
@@ -22,21 +15,6 @@ pub(crate) fn parse(text: &str) -> Result<Json, String> {
         let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
         let hint = p4switch_ir::text::find_lookalike(line).map(|found| format!("; the line has {found}"));
         format!("{}:{}: not valid JSON: {cause}{}", error.line(), error.column(), hint.unwrap_or_default())
-    })
-}
-
-fn too_deep_at(text: &str) -> Option<usize> {
-    let (mut depth, mut in_string, mut escaped) = (0usize, false, false);
-    text.bytes().position(|byte| {
-        match byte {
-            _ if escaped => escaped = false,
-            b'\\' => escaped = in_string,
-            b'"' => in_string = !in_string,
-            b'[' | b'{' if !in_string => depth += 1,
-            b']' | b'}' if !in_string => depth = depth.saturating_sub(1),
-            _ => {}
-        }
-        depth > MAX_DEPTH
     })
 }
 

@@ -21,12 +21,12 @@ use foldhash::{HashMap, HashSet};
 use p4switch_ir::{Body, BodyBuilder, Expr, FieldId, HeaderId, Op, Position, Program, Table, TableId, Unsupported};
 
 /// The most steps that one program may take to write; inlining can multiply a short text without end.
-const WORK_LIMIT: usize = 4_000_000;
+const WORK_LIMIT: usize = 2_000_000;
 /// About what one step allocates.
 const BYTES_PER_STEP: usize = 64;
 
 /// What a front end says when [`Codegen::charge`] refuses.
-pub(crate) const TOO_LARGE: &str = "the program is too large once its calls are inlined and its structures flattened";
+pub(crate) const TOO_LARGE: &str = "the program is too large once its calls are inlined and its structures flattened: it is over the limit of two million steps";
 
 #[derive(Default)]
 pub(crate) struct Codegen {

@@ -13,7 +13,6 @@ pub struct Color(pub u32);
 
 impl Color {
     pub const WHITE: Self = Self(0xffffff);
-    pub const GREY: Self = Self(0x9aa0a6);
     pub const INK: Self = Self(0x30343a);
     pub const RED: Self = Self(0xc5221f);
 

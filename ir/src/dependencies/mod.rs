@@ -104,14 +104,6 @@ impl DependencyGraph {
         self.later[earlier].contains(later.index())
     }
 
-    /// For each unit, those that depend on it through any chain of ordering dependencies, by [`Id::index`].
-    pub fn dependants(&self) -> Arena<UnitId, FixedBitSet> {
-        let mut direct = self.units.map(|_| Vec::new());
-        let ordering = self.dependencies.iter().filter(|it| !matches!(it.kind, DependencyKind::Stateful(_)));
-        ordering.for_each(|dependency| direct[dependency.from].push(dependency.to));
-        closure(&direct)
-    }
-
     fn ordering(&self, from: UnitId, to: UnitId, results: &BTreeSet<FieldId>) -> Option<DependencyKind> {
         let (first, second) = (&self.units[from].effects, &self.units[to].effects);
         let common =

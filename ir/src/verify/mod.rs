@@ -1,6 +1,7 @@
 //! The verifier, which is the safety boundary: engines trust every id, width and size in a program that it passed.
 
 mod code;
+mod memory;
 mod parts;
 mod rtc;
 mod tables;
@@ -78,6 +79,7 @@ impl Verifier<'_> {
         let architecture = program.architecture.as_ref().ok_or("the program has no architecture")?;
         within("architecture", architecture.name(), self.architecture(architecture))?;
         self.run_to_completion()?;
+        self.declared_memory()?;
         self.parts()
     }
 

@@ -54,7 +54,11 @@ pub(super) fn open<B: Backend>(
 ) -> io::Result<Vec<Box<dyn Channel>>> {
     let port = Arc::new(Port { name: name.into(), backend, warned: AtomicBool::new(false) });
     let channel = |worker| {
-        let end = Some(port.backend.connect(name, interface, worker)?);
+        let end = match port.backend.connect(name, interface, worker) {
+            // Older kernels let no socket join a fanout group while its interface is down. It is tried again later.
+            Err(error) if !interface.up && error.raw_os_error() == Some(libc::EINVAL) => None,
+            end => Some(end?),
+        };
         Ok(Box::new(Link { port: port.clone(), worker, interface, end, connecting: None, joiner: Joiner::default() })
             as Box<dyn Channel>)
     };

@@ -203,8 +203,8 @@ impl State {
 
     fn follow_infallibly(&self, leader: &State, following: &Following, write: Write) {
         match write {
-            Write::MulticastGroup(id, replicas) => self.set_multicast_group(id, replicas),
-            Write::CloneSession(id, session) => self.set_clone_session(id, session),
+            Write::MulticastGroup(id, replicas) => _ = self.set_multicast_group(id, replicas),
+            Write::CloneSession(id, session) => _ = self.set_clone_session(id, session),
             Write::Register(from, None) if let Some(register) = following.registers[from] => {
                 self.reset_register(register)
             }

@@ -1,6 +1,6 @@
 //! Multicast groups and clone sessions.
 
-use super::{State, Write};
+use super::{ControlError, ControlErrorKind, State, Write};
 use p4switch_ir::Architecture;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -23,11 +23,25 @@ pub struct CloneSession {
     pub truncate: Option<u32>,
 }
 
+impl Replica {
+    /// Refuses a group or a session with so many that the copies of one long frame could fill memory.
+    pub fn check_count(count: usize, kind: &str, id: u32) -> Result<(), ControlError> {
+        const MOST: usize = 4096;
+        if count <= MOST {
+            return Ok(());
+        }
+        let message = format!("{kind} {id}: {count} replicas are over the limit of {MOST}");
+        Err(ControlError { kind: ControlErrorKind::Full, message })
+    }
+}
+
 impl State {
     /// Adds, replaces or, given `None`, removes a group. Copies are made in the order given.
-    pub fn set_multicast_group(&self, id: u32, replicas: Option<Vec<Replica>>) {
+    pub fn set_multicast_group(&self, id: u32, replicas: Option<Vec<Replica>>) -> Result<(), ControlError> {
+        Replica::check_count(replicas.as_ref().map_or(0, Vec::len), "multicast group", id)?;
         self.note(|| Write::MulticastGroup(id, replicas.clone()));
         self.groups.set(id.into(), replicas);
+        Ok(())
     }
 
     pub fn multicast_group(&self, id: u32) -> Option<Vec<Replica>> {
@@ -39,9 +53,11 @@ impl State {
     }
 
     /// Adds, replaces or, given `None`, removes a session.
-    pub fn set_clone_session(&self, id: u32, session: Option<CloneSession>) {
+    pub fn set_clone_session(&self, id: u32, session: Option<CloneSession>) -> Result<(), ControlError> {
+        Replica::check_count(session.as_ref().map_or(0, |it| it.replicas.len()), "clone session", id)?;
         self.note(|| Write::CloneSession(id, session.clone()));
         self.sessions.set(id.into(), session);
+        Ok(())
     }
 
     pub fn clone_session(&self, id: u32) -> Option<CloneSession> {

@@ -42,9 +42,10 @@ impl Readers {
     }
 
     /// `None` during a pause, after a short wait for its end.
+    #[inline]
     pub fn enter(&self, worker: usize) -> Option<Reading<'_>> {
         let before = self.entered[worker].0.swap(self.epoch.load(Acquire), Release);
-        assert_eq!(before, OUTSIDE, "two threads run as worker {worker}");
+        assert!(before == OUTSIDE, "two threads run as one worker");
         // With the one in `has_passed`: either the writer sees this worker, or the worker sees what was written.
         fence(SeqCst);
         let reading = Reading { readers: self, worker };
@@ -52,13 +53,19 @@ impl Readers {
             return Some(reading);
         }
         drop(reading);
+        self.sit_out_pause();
+        None
+    }
+
+    #[cold]
+    fn sit_out_pause(&self) {
         // Most pauses are over sooner than a thread can sleep and wake.
         if !spin(2000, || !self.is_paused()) {
             self.resumed.wait_while_for(&mut self.gate.lock(), |()| self.is_paused(), Duration::from_micros(200));
         }
-        None
     }
 
+    #[inline]
     pub fn enter_waiting(&self, worker: usize) -> Reading<'_> {
         loop {
             if let Some(reading) = self.enter(worker) {

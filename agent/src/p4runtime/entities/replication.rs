@@ -57,11 +57,10 @@ impl Faced<'_> {
         let place = format_args!("multicast group {id}");
         change.check(self.pipeline.multicast_group(id).is_ok(), place)?;
         if change == Change::Delete {
-            self.pipeline.set_multicast_group(id, None);
-            return Ok(());
+            return self.pipeline.set_multicast_group(id, None);
         }
         let (replicas, note) = decode_replicas(&given.replicas).map_err(|error| error.at(place))?;
-        self.pipeline.set_multicast_group(id, Some(replicas));
+        self.pipeline.set_multicast_group(id, Some(replicas))?;
         self.pipeline.notes.insert(Noted::MulticastGroup(id), Note { metadata: given.metadata.clone(), ..note });
         Ok(())
     }
@@ -71,14 +70,14 @@ impl Faced<'_> {
         let place = format_args!("clone session {id}");
         change.check(self.pipeline.clone_session(id).is_ok(), place)?;
         if change == Change::Delete {
-            self.pipeline.set_clone_session(id, None);
-            return Ok(());
+            return self.pipeline.set_clone_session(id, None);
         }
         let (replicas, note) = decode_replicas(&given.replicas).map_err(|error| error.at(place))?;
         let length = u32::try_from(given.packet_length_bytes);
         let length = length.map_err(|_| error!(InvalidArgument, "{place}: the packet length is negative"))?;
         let (class_of_service, truncate) = (given.class_of_service, Some(length).filter(|&length| length > 0));
-        self.pipeline.set_clone_session(id, Some(CloneSession { replicas, group: None, class_of_service, truncate }));
+        self.pipeline
+            .set_clone_session(id, Some(CloneSession { replicas, group: None, class_of_service, truncate }))?;
         self.pipeline.notes.insert(Noted::CloneSession(id), note);
         Ok(())
     }

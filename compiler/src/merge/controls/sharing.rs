@@ -1,5 +1,7 @@
 //! Finds the tables and actions that two controls have alike, and keeps the base's.
 
+use std::rc::Rc;
+
 use foldhash::{HashMap, HashSet};
 
 use super::Context;
@@ -34,8 +36,7 @@ pub(super) fn share(
     context: &Context,
     world: &mut World,
 ) -> Vec<SharedTable> {
-    let mut sharer =
-        Sharer { taken: HashSet::default(), gone: HashSet::default(), actions: actions(&[base, extension], stage) };
+    let mut sharer = Sharer { actions: actions(&[base, extension], stage), ..Sharer::default() };
     let [ours, theirs] = [&*base, &*extension].map(|tree| tree.block(stage).locals.clone());
     let is_table = |it: &&Declaration| matches!(it.kind, DeclarationKind::Table { .. });
     let mut shared = Vec::new();
@@ -45,8 +46,7 @@ pub(super) fn share(
         if is_barred || !sharer.are_free(gone_name.tag, kept_name.tag) {
             continue;
         }
-        let [a, b] =
-            [gone, kept].map(|table| sharer.print(&normalized(table, &sharer.actions, world), &|_| false, world));
+        let [a, b] = [gone, kept].map(|table| sharer.print(table, world));
         if a.text == b.text && size(gone, world) != size(kept, world) {
             let message = format!(
                 "the tables `{}` and `{}` are alike but for their size, so both are applied",
@@ -69,7 +69,7 @@ pub(super) fn share(
         // All that tells `permit` from `miss` is the name.
         let is_empty = matches!(&gone.kind, DeclarationKind::Action(_, body) if tree::statements(body).is_empty());
         if !is_empty || are_namesakes(gone, kept) {
-            let [a, b] = [gone, kept].map(|action| sharer.print(action, &|_| false, world));
+            let [a, b] = [gone, kept].map(|action| sharer.print(action, world));
             sharer.unite(&a, &b, base, world);
         }
     }
@@ -95,12 +95,15 @@ fn are_namesakes(a: &Declaration, b: &Declaration) -> bool {
 
 type Actions = HashMap<Tag, Declaration>;
 
+#[derive(Default)]
 struct Sharer {
     /// Those that both controls can see.
     actions: Actions,
     /// The base's tables and actions that have a twin. Two of the extension's never become one.
     taken: HashSet<Tag>,
     gone: HashSet<Tag>,
+    /// They hold until two symbols become one.
+    prints: HashMap<Option<Tag>, Rc<Print>>,
 }
 
 fn actions(trees: &[&Tree], stage: usize) -> Actions {
@@ -133,8 +136,13 @@ fn deep_print(root: &Declaration, actions: &Actions, anonymous: &dyn Fn(Tag) -> 
 }
 
 impl Sharer {
-    fn print(&self, root: &Declaration, anonymous: &dyn Fn(Tag) -> bool, world: &World) -> Print {
-        deep_print(root, &self.actions, anonymous, world)
+    fn print(&mut self, root: &Declaration, world: &World) -> Rc<Print> {
+        let print = |root: &Declaration| Rc::new(deep_print(root, &self.actions, &|_| false, world));
+        let anew = || match root.kind {
+            DeclarationKind::Table { .. } => print(&normalized(root, &self.actions, world)),
+            _ => print(root),
+        };
+        self.prints.entry(root.name().map(|name| name.tag)).or_insert_with(anew).clone()
     }
 
     fn are_free(&self, gone: Tag, kept: Tag) -> bool {
@@ -161,6 +169,7 @@ impl Sharer {
             self.gone.insert(gone);
             self.taken.insert(kept);
         }
+        self.prints.clear();
         true
     }
 }

@@ -33,6 +33,7 @@ impl Hardware {
     }
 
     pub fn from_json(text: &str) -> Result<Self, HardwareError> {
+        text::check_json_size(text).map_err(HardwareError)?;
         let document = serde_json::from_str(text).map_err(|error| HardwareError(format!("not JSON: {error}")))?;
         Object::read(&document, String::new(), hardware).map_err(HardwareError)
     }

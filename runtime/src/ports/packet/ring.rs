@@ -36,7 +36,6 @@ impl Ring {
             tp_frame_nr: slots as u32,
         };
         socket.set(libc::SOL_PACKET, libc::PACKET_VERSION, libc::tpacket_versions::TPACKET_V2 as libc::c_int)?;
-
         socket.set(libc::SOL_PACKET, direction, request)?;
         Ok(Self { memory: Mapping::of(socket.as_fd(), 0, slots * SLOT)?, socket, slots, head: 0 })
     }

@@ -10,10 +10,10 @@ use super::receive::Receiver;
 use super::ring::{ReceiveRing, SendRing};
 use super::send::Sender;
 use crate::Batch;
-use crate::ports::Share;
 use crate::ports::interface::{Interface, Kind};
 use crate::ports::link::Backend;
 use crate::ports::socket::{Plain, Socket};
+use crate::ports::{Share, explained};
 
 /// The limit on large frames that wait outside the ring. It takes memory only while they do.
 const LARGE_FRAME_BYTES: c_int = 4 << 20;
@@ -102,7 +102,9 @@ fn bound_socket(interface: Interface) -> io::Result<Socket> {
     let socket = Socket::new(libc::AF_PACKET, libc::SOCK_RAW, 0)?;
     match interface.kind {
         Kind::Veth => socket.set(SOL_SOCKET, libc::SO_SNDBUF, VETH_SEND_BYTES)?,
-        Kind::Loopback => socket.set(SOL_SOCKET, libc::SO_MARK, std::process::id())?,
+        Kind::Loopback => socket
+            .set(SOL_SOCKET, libc::SO_MARK, std::process::id())
+            .map_err(explained("on older kernels, a loopback needs CAP_NET_ADMIN too"))?,
         _ => {}
     }
     socket.set(SOL_PACKET, libc::PACKET_VNET_HDR, 1)?;

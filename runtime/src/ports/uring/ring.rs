@@ -1,4 +1,4 @@
-//! Many reads or writes in one system call. None waits, so all are over when the call returns, in order, and the
+//! Many reads or writes in one system call. None waits, so all are over when the call returns, and the
 //! kernel never holds a buffer beyond it.
 #![allow(unsafe_code)]
 
@@ -8,6 +8,8 @@ use std::os::fd::{AsRawFd, BorrowedFd};
 use io_uring::{IoUring, opcode, squeue, types};
 
 use crate::ports::explained;
+
+const TOO_OLD: &str = "io_uring on a TAP device needs Linux 6.4 or later";
 
 /// `None` after the kernel failed to take a batch: what is left in the ring points to buffers that are gone.
 pub(super) struct Ring(Option<IoUring>);
@@ -19,15 +21,16 @@ impl Ring {
     pub fn new(device: BorrowedFd<'_>) -> io::Result<Self> {
         let ring = IoUring::builder().setup_submit_all().build(Self::ENTRIES as u32).map_err(|error| {
             // Here, a lack of permission is not one of capabilities.
-            let why = "the kernel refuses io_uring; see `sysctl kernel.io_uring_disabled` and any seccomp filter";
+            let why = match error.raw_os_error() {
+                Some(libc::EINVAL | libc::ENOSYS) => TOO_OLD,
+                _ => "the kernel refuses io_uring; see `sysctl kernel.io_uring_disabled` and any seccomp filter",
+            };
             io::Error::other(explained(why)(error))
         })?;
         let (mut ring, mut results) = (Self(Some(ring)), Vec::new());
         ring.read(device, std::iter::once(&mut [][..]), &mut results);
         match results.pop() {
-            Some(Err(error)) if error.raw_os_error() == Some(libc::EOPNOTSUPP) => {
-                Err(explained("io_uring on a TAP device needs Linux 6.4 or later")(error))
-            }
+            Some(Err(error)) if error.raw_os_error() == Some(libc::EOPNOTSUPP) => Err(explained(TOO_OLD)(error)),
             _ => Ok(ring),
         }
     }
@@ -69,25 +72,29 @@ impl Ring {
         unsafe { self.run(vectors.iter_mut().zip(frames).map(write), results) }
     }
 
+    /// The results are in the order of the operations, whichever order they complete in.
+    ///
     /// # Safety
     /// What the operations refer to stays valid until this returns, and none of them can wait.
     unsafe fn run(&mut self, operations: impl Iterator<Item = squeue::Entry>, results: &mut Vec<io::Result<usize>>) {
         results.clear();
         let Some(ring) = &mut self.0 else { return };
         let mut submissions = ring.submission();
+        let numbered = operations.zip(0..).map(|(operation, position)| operation.user_data(position));
         // SAFETY: the caller's promise, and nothing is left in the ring when this returns.
-        let count = operations.map_while(|operation| unsafe { submissions.push(&operation) }.ok()).count();
+        let mut left = numbered.map_while(|operation| unsafe { submissions.push(&operation) }.ok()).count();
         drop(submissions);
-        while results.len() < count {
-            if ring
-                .submit_and_wait(count - results.len())
-                .is_err_and(|error| error.kind() != io::ErrorKind::Interrupted)
-            {
+        results.resize_with(left, || Err(io::ErrorKind::WouldBlock.into()));
+        while left > 0 {
+            if ring.submit_and_wait(left).is_err_and(|error| error.kind() != io::ErrorKind::Interrupted) {
                 self.0 = None;
                 return;
             }
-            let result = |code: i32| usize::try_from(code).map_err(|_| io::Error::from_raw_os_error(-code));
-            results.extend(ring.completion().map(|completion| result(completion.result())));
+            for completion in ring.completion() {
+                let (result, code) = (&mut results[completion.user_data() as usize], completion.result());
+                *result = usize::try_from(code).map_err(|_| io::Error::from_raw_os_error(-code));
+                left -= 1;
+            }
         }
     }
 }

@@ -60,7 +60,7 @@ impl Redirection {
     /// In the driver if it can do that, and otherwise in the kernel's generic path.
     pub fn attach(interface: i32, queues: u32, is_jumbo: bool) -> io::Result<Self> {
         let sockets = create(Command::CreateMap, &[MAP_OF_SOCKETS, 4, 4, queues])
-            .map_err(explained("the kernel has no BPF maps for AF_XDP"))?;
+            .map_err(explained("cannot make a BPF map for AF_XDP"))?;
         let program = load(&sockets, is_jumbo).map_err(explained("the kernel refuses the XDP program"))?;
         let link = |mode| create(Command::CreateLink, &[fd(&program), interface.cast_unsigned(), XDP_ATTACHMENT, mode]);
         match link(DRIVER_MODE).or_else(|_| link(GENERIC_MODE)) {

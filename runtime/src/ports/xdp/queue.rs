@@ -3,6 +3,7 @@
 use std::io;
 
 use libc::{SOL_XDP, xdp_desc};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::ring::{Chunks, Ring};
 use crate::ports::explained;
@@ -29,8 +30,9 @@ pub(super) struct Queue {
     completed: Ring<u64>,
     /// The chunks for sending that are ours.
     free: Vec<u64>,
-    /// The kernel's count of the frames that it could not give us, when last read.
+    /// The kernel's counts, when last read, of the frames that it could not give us and those that it would not take.
     overruns: u64,
+    refusals: u64,
     /// Frames that the link dropped after `send` had called them sent.
     failed_late: u64,
 }
@@ -57,6 +59,7 @@ impl Queue {
             socket,
             chunks,
             overruns: 0,
+            refusals: 0,
             failed_late: 0,
         };
         (0..receive_chunks).for_each(|chunk| queue.fill.add(address(chunk)));
@@ -100,7 +103,7 @@ impl Queue {
             self.fill.publish();
         }
         if self.fill.needs_wakeup() {
-            let _ = self.socket.receive(&mut []);
+            _ = poll(&mut [PollFd::new(&self.socket, PollFlags::IN)], Some(&Timespec::default()));
         }
     }
 
@@ -180,6 +183,8 @@ impl Queue {
         if let Ok(counts) = self.socket.get::<libc::xdp_statistics>(SOL_XDP, libc::XDP_STATISTICS) {
             let overruns = counts.rx_dropped + counts.rx_ring_full;
             drops.add(DropReason::ReceiveOverrun, overruns - std::mem::replace(&mut self.overruns, overruns));
+            let refusals = counts.tx_invalid_descs;
+            drops.add(DropReason::SendFailed, refusals - std::mem::replace(&mut self.refusals, refusals));
         }
         self.socket.clear_error();
     }

@@ -117,10 +117,10 @@ impl Import {
     fn take(&mut self, part: Part) -> Result<Option<()>, ControlError> {
         let state = &*self.state;
         match part {
-            Part::MulticastGroup(id, replicas) => state.set_multicast_group(id, Some(replicas)),
+            Part::MulticastGroup(id, replicas) => state.set_multicast_group(id, Some(replicas))?,
             Part::CloneSessions(sessions) => {
-                state.clone_sessions().into_keys().for_each(|id| state.set_clone_session(id, None));
-                sessions.into_iter().for_each(|(id, session)| state.set_clone_session(id, Some(session)));
+                state.clone_sessions().into_keys().try_for_each(|id| state.set_clone_session(id, None))?;
+                sessions.into_iter().try_for_each(|(id, session)| state.set_clone_session(id, Some(session)))?;
             }
             Part::Crc(name, width, parameters) => {
                 let found = state.program.calculations.iter().find(|(_, it)| it.name == name);
