@@ -187,7 +187,7 @@ fn a_name_stays_text_in_reports_pages_and_traces() {
     let capture = format!("1@{}", write(&folder, "in", &plain_pcap(&[frame(1, 64)])));
     for flags in [
         &["state", "--whole", "--svg", &page][..],
-        &["model", "--packets", "100", "--html", &page],
+        &["model", "--packets", "2000", "--offchip", "<script>\x1b[2J.r", "--html", &page],
         &["compile", "--print"],
         &["replay", "--trace", "--pcap", &capture, "-o", folder.path().to_str().unwrap()],
     ] {
