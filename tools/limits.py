@@ -98,7 +98,8 @@ def refusals() -> Iterator[tuple[str, str, Files, str]]:
     both = "apply { a.apply(x); b.apply(x); }"
     doubling = "control C0(inout bit x) { apply { x = x + 1; } }"
     doubling += each(40, lambda n: f"control C{n + 1}(inout bit x) {{ C{n}() a; C{n}() b; {both} }}")
-    calls = "void f0(inout bit x) { x = x + 1; }" + each(40, lambda n: f"void f{n + 1}(inout bit x) {{ f{n}(x); f{n}(x); }}")
+    calls = "void f0(inout bit x) { x = x + 1; }"
+    calls += each(40, lambda n: f"void f{n + 1}(inout bit x) {{ f{n}(x); f{n}(x); }}")
     macros = "#define M0 ;\n" + each(80, lambda n: f"#define M{n + 1} M{n} M{n}") + "\nM80"
     squares = "const int c0 = 3;" + each(80, lambda n: f"const int c{n + 1} = c{n} * c{n};")
     for name, source, expected in [
@@ -155,7 +156,8 @@ def growths() -> Iterator[tuple[str, str, int, Callable[[int], Files]]]:
 
     def rules(count: int) -> Files:
         masked = program(locals_=table("t", "h.link.a: ternary", "size = 2000000;"), body="t.apply();")
-        return {"p.p4": masked, "e": each(count, lambda n: f"table_add t go {n << 8}&&&{2**32 - 2 ** (n % 9)} => 1 {n + 1}")}
+        added = each(count, lambda n: f"table_add t go {n << 8}&&&{2**32 - 2 ** (n % 9)} => 1 {n + 1}")
+        return {"p.p4": masked, "e": added}
 
     def groups(count: int) -> Files:
         commands = "mc_mgrp_create {0}\nmc_node_create 0 1 2\nmc_node_associate {0} {1}"

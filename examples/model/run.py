@@ -22,11 +22,11 @@ PAPER_GAINS = {"redeploy": 7.2, "rebind": 1.38, "cache": 1.45}
 
 
 def p4switch(*arguments: object) -> Any:
-    return json.loads(subprocess.run([P4SWITCH, *map(str, arguments), "--json"], check=True, stdout=subprocess.PIPE).stdout)
+    return json.loads(subprocess.check_output([P4SWITCH, *map(str, arguments), "--json"]))
 
 
 def write_capture(path: Path, roce_share: float) -> None:
-    """A tenth is plain UDP, and the rest that is not RoCEv2 is TCP. A host's popularity falls as the root of its rank."""
+    """A tenth is plain UDP, and the rest is RoCEv2 or TCP. A host's popularity falls as the root of its rank."""
     rng = random.Random(1)
     weights = [rank**-0.5 for rank in range(1, HOSTS + 1)]
     sources, destinations = (rng.choices(range(HOSTS), weights, k=PACKETS) for _ in range(2))
@@ -52,7 +52,7 @@ def profile(program: Path, roce_share: float, folder: Path) -> Path:
 def tune(folder: Path) -> None:
     program = HERE / "gateway.p4"
     saved = profile(program, 0.2, folder)
-    banks, engines, caches = "in-order", "in-order", []
+    banks, engines, caches = "in-order", "in-order", list[str]()
     step, before = "baseline", None
     print(f"{'step':10}{'Mpps':>7}{'gain':>7}{'paper':>7}  bottleneck, and the advice that is taken")
     while True:
@@ -75,7 +75,7 @@ def shift(folder: Path) -> None:
     profiles = {share: profile(program, share, folder) for share in (0.2, 0.4, 0.6)}
     print(f"\n{'RoCEv2':8}{'placed for 20%':>24}{'placed anew':>24}")
     for share, saved in profiles.items():
-        reports = [p4switch("model", program, "--profile", saved, "--placed-for", old) for old in (profiles[0.2], saved)]
+        reports = [p4switch("model", program, "--profile", saved, "--placed-for", it) for it in (profiles[0.2], saved)]
         cells = [f"{report['throughput_mpps']:.1f} Mpps, {report['latency_ns']['mean']:.0f} ns" for report in reports]
         print(f"{share:<8.0%}{cells[0]:>24}{cells[1]:>24}")
 
