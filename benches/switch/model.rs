@@ -123,14 +123,15 @@ fn samples(p4c: &Path) -> impl Iterator<Item = Subject> {
 impl Subject {
     fn new(name: &str, program: Arc<Program>, entries: &[PathBuf], test: &Path) -> Self {
         let packet = |line: &str| {
-            let (port, digits) = line.strip_prefix("packet ")?.split_once(' ')?;
+            let (port, digits) = line.strip_prefix("packet ")?.trim_start().split_once(' ')?;
             let digits: Vec<u32> =
                 digits.chars().map_while(|it| (it != '#').then_some(it)).filter_map(|it| it.to_digit(16)).collect();
             Some((port.parse().ok()?, digits.chunks(2).map(|pair| (pair[0] << 4 | pair[1]) as u8).collect()))
         };
         let device = Device::new(Switch::new(Options::default()).unwrap(), Default::default());
         device.load(program, entries).unwrap();
-        let frames = std::fs::read_to_string(test).unwrap().lines().filter_map(packet).collect();
+        let frames = Vec::from_iter(std::fs::read_to_string(test).unwrap().lines().filter_map(packet));
+        assert!(!frames.is_empty(), "{name} has no packets");
         Self { name: name.into(), device, frames }
     }
 
