@@ -8,6 +8,7 @@ use crate::routine::{Plan, SavedLayout};
 use crate::{DropReason, Options, State};
 use p4switch_ir::{Architecture, FieldId, Program};
 use std::collections::VecDeque;
+use std::ops::{Deref, DerefMut};
 
 pub(crate) trait Driver: Send + Sync {
     /// Starts a packet from `port` that may have to queue, and so cannot take the whole way in one routine.
@@ -27,9 +28,13 @@ pub(crate) fn driver(program: &Program, options: &Options) -> (Box<dyn Driver>, 
     }
 }
 
-/// A packet outside a batch.
+/// A packet outside a batch. It is boxed because it moves from job to job just after its fields were written, and
+/// copying those would wait for the writes.
 #[derive(Default)]
-pub(crate) struct Packet {
+pub(crate) struct Packet(Box<Contents>);
+
+#[derive(Default)]
+pub(crate) struct Contents {
     pub bytes: Vec<u8>,
     pub saved: Vec<u64>,
     /// Where its payload starts, if it is parsed.
@@ -45,7 +50,22 @@ impl Packet {
         bytes.clone_into(&mut packet.bytes);
         packet.saved.clear();
         packet.saved.resize(layout.words, 0);
-        Self { cursor: 0, passes: 0, ..packet }
+        (packet.cursor, packet.passes) = (0, 0);
+        packet
+    }
+}
+
+impl Deref for Packet {
+    type Target = Contents;
+
+    fn deref(&self) -> &Contents {
+        &self.0
+    }
+}
+
+impl DerefMut for Packet {
+    fn deref_mut(&mut self) -> &mut Contents {
+        &mut self.0
     }
 }
 
@@ -123,13 +143,17 @@ impl Work<'_> {
 
     /// A [blank](Packet::blank) descendant of `parent`.
     fn blank(&mut self, parent: &Packet, bytes: &[u8]) -> Packet {
-        Packet { passes: parent.passes, ..Packet::blank(self.spare, bytes, self.layout) }
+        let mut packet = Packet::blank(self.spare, bytes, self.layout);
+        packet.passes = parent.passes;
+        packet
     }
 
     fn copy(&mut self, original: &Packet) -> Packet {
-        let mut packet = self.blank(original, &original.bytes);
-        packet.saved.copy_from_slice(&original.saved);
-        Packet { cursor: original.cursor, ..packet }
+        let mut packet = self.spare.pop().unwrap_or_default();
+        packet.bytes.clone_from(&original.bytes);
+        packet.saved.clone_from(&original.saved);
+        (packet.cursor, packet.passes) = (original.cursor, original.passes);
+        packet
     }
 
     fn run(&mut self, routine: usize, packet: Packet) {

@@ -254,8 +254,8 @@ impl V1Driver {
     fn send_clones(&self, parent: &Packet, instance_type: InstanceType, work: &mut Work<'_>) {
         let (standard, requests) = (&self.v1.standard, &self.v1.requests);
         work.state.replicate_clone(work.get(parent, requests.clone_session), |session, replica| {
-            let mut packet =
-                Packet { cursor: parent.cursor, ..self.descendant(parent, requests.clone_list, instance_type, work) };
+            let mut packet = self.descendant(parent, requests.clone_list, instance_type, work);
+            packet.cursor = parent.cursor;
             let kept = self.header_fields.iter().chain([&requests.frame_length]);
             work.carry(parent, &mut packet, kept.map(|&field| (field, field)));
             work.set(&mut packet, standard.egress_rid, replica.instance.into());

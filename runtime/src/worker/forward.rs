@@ -65,6 +65,9 @@ impl<'a> Forwarder<'a> {
     #[inline]
     pub fn sort(&mut self, frames: Range<usize>) {
         let worker = &mut *self.worker;
+        if let &[only] = &worker.batch.slots()[frames.clone()] {
+            return self.settle(only);
+        }
         worker.lanes.outbox.sort(&worker.batch.slots()[frames], &mut worker.unsorted);
         for position in 0..self.worker.unsorted.len() {
             self.settle(self.worker.unsorted[position]);
