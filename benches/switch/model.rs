@@ -101,7 +101,7 @@ pub fn prediction() {
     }
 }
 
-/// The twenty longest of p4c's programs for BMv2 whose tests only send and expect packets.
+/// The forty longest of p4c's programs for BMv2 whose tests only send and expect packets.
 fn samples(p4c: &Path) -> impl Iterator<Item = Subject> {
     let only_sends = |test: &Path| {
         let text = std::fs::read_to_string(test).unwrap_or_default();
@@ -114,7 +114,7 @@ fn samples(p4c: &Path) -> impl Iterator<Item = Subject> {
         files.filter(|path| path.to_string_lossy().ends_with("-bmv2.p4") && only_sends(&path.with_extension("stf"))),
     );
     programs.sort_by_key(|path| (std::cmp::Reverse(path.metadata().unwrap().len()), path.clone()));
-    programs.into_iter().take(20).map(|path| {
+    programs.into_iter().take(40).map(|path| {
         let name = path.file_stem().unwrap().to_string_lossy().replace("-bmv2", "");
         Subject::new(&name, Source::file(path.clone()).compile(), &[], &path.with_extension("stf"))
     })

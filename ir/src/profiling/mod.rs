@@ -92,7 +92,8 @@ pub struct Work {
     /// On words of 64 bits.
     pub operations: u32,
     pub branches: u32,
-    /// Divisions, and multiplications and shifts of several words.
+    /// Divisions, and multiplications and shifts of several words: of up to two, and of more.
+    pub long_operations: u32,
     pub slow_operations: u32,
     pub extracts: u32,
     /// Those of them that have a `varbit`.

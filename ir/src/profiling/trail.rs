@@ -224,14 +224,19 @@ impl Trail {
     fn evaluate(&mut self, expr: &Expr) {
         let operands = expr.operands();
         let words = operands.iter().map(|operand| words_for(operand.width)).max().unwrap_or(0) as u32;
-        let is_slow = match &expr.kind {
+        let is_long = match &expr.kind {
             ExprKind::Binary(BinaryOp::Div | BinaryOp::Rem, _, divisor) => words > 1 || divisor.as_const().is_none(),
             ExprKind::Binary(op, _, right) => {
                 words > 1 && (*op == BinaryOp::Mul || op.is_shift() && right.as_const().is_none())
             }
             _ => false,
         };
-        add(if is_slow { &mut self.work.slow_operations } else { &mut self.work.operations }, words);
+        let count = match words {
+            _ if !is_long => &mut self.work.operations,
+            ..=2 => &mut self.work.long_operations,
+            _ => &mut self.work.slow_operations,
+        };
+        add(count, words);
         operands.into_iter().for_each(|operand| self.evaluate(operand));
     }
 

@@ -20,6 +20,7 @@ pub(super) enum Cost {
     Operation,
     Branch,
     Misprediction,
+    LongOperation,
     SlowOperation,
     Extract,
     Varbit,
@@ -119,12 +120,13 @@ pub(super) fn by_payer(profile: &Profile) -> BTreeMap<Payer, Amounts> {
     payers
 }
 
-fn computation(work: &Work) -> [(Cost, f64); 15] {
+fn computation(work: &Work) -> [(Cost, f64); 16] {
     let crc_bytes = work.crc_bytes.saturating_sub(work.called_bytes);
     let summed_bytes = work.summed_bytes.saturating_sub(work.called_bytes.saturating_sub(work.crc_bytes));
     [
         (Cost::Operation, work.operations),
         (Cost::Branch, work.branches),
+        (Cost::LongOperation, work.long_operations),
         (Cost::SlowOperation, work.slow_operations),
         (Cost::Extract, work.extracts),
         (Cost::Varbit, work.varbits),

@@ -34,6 +34,10 @@ fn plain() -> Vec<Recipe> {
         Recipe { frame_bytes: 120, ..program("", "") },
         Recipe { frame_bytes: 500, ..program("", "") },
         Recipe { frames: 3, ..program("", "") },
+        Recipe { frames: 1, ..program("", "") },
+        Recipe { frames: 1, ..program("", "h.link.from = h.link.to; h.net.hops = h.net.hops - 1;") },
+        Recipe { frames: 2, ..program("", "s.egress_spec = 1;") },
+        Recipe { more_macros: "#define NET 1".into(), ..program("", "s.egress_spec = 1;") },
         Recipe { frames: 4 * MANY, profiled: FEW, ..program("", "") },
         Recipe {
             frames: 4 * MANY,
@@ -55,8 +59,11 @@ fn computing() -> Vec<Recipe> {
         repeat(count, |i| format!("h.net.a = h.net.a + (h.net.b ^ {i}1); h.net.b = h.net.b - (h.net.from >> {i});"))
     };
     let rewrite = "h.link.from = h.link.to; h.link.to = 7; h.net.hops = h.net.hops - 1;";
-    let wide =
-        "bit<128> w = h.link.to ++ h.link.from ++ h.net.to; w = (w * w) >> h.net.hops[5:0]; w = w << h.ports.a[3:0];";
+    let wide = |width: u32| {
+        let start = format!("bit<{width}> w = (bit<{width}>) (h.link.to ++ h.link.from ++ h.net.to);");
+        let steps = "w = (w * w) >> h.net.hops[5:0]; w = w << h.ports.a[3:0]; h.net.a = w[31:0] ^ w[127:96];";
+        program("", start + steps)
+    };
     vec![
         program("", mixing(4)),
         program("", mixing(16)),
@@ -67,7 +74,7 @@ fn computing() -> Vec<Recipe> {
                 "{rewrite} h.net.from = h.net.to; h.net.to = 9; h.ports.a = h.ports.b; h.ports.b = 3; h.net.sum = 0;"
             ),
         ),
-        program("", format!("{wide} h.net.a = w[31:0] ^ w[127:96];")),
+        wide(128),
         program("", "h.label.setValid(); h.label.a = 1; h.label.b = h.net.to; h.link.kind = 5;"),
         program(
             "",
@@ -76,6 +83,7 @@ fn computing() -> Vec<Recipe> {
         program("", "h.ports.setInvalid(); h.net.kind = 0;"),
         program("", "random(h.net.a, 0, 1000); random(h.net.b, 0, 99);"),
         program("", "digest<Notes>(1, { h.net.from });"),
+        wide(256),
     ]
 }
 

@@ -167,7 +167,7 @@ fn instructions(work: &Work, frame_bytes: u64) -> u64 {
     let sum = |counts: &[u32]| counts.iter().copied().map(u64::from).sum::<u64>();
     let bytes = sum(&[work.moved_bytes, work.summed_bytes, work.crc_bytes]) + u64::from(work.payloads) * frame_bytes;
     sum(&[work.operations, work.branches, work.stores])
-        + 4 * sum(&[work.extracts, work.slow_operations, work.calls])
+        + 4 * sum(&[work.extracts, work.long_operations, work.slow_operations, work.calls])
         + bytes.div_ceil(8)
 }
 

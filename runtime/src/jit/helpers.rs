@@ -250,9 +250,29 @@ unsafe extern "C" fn keep_original(env: &mut Environment<'_>, start: *const u8, 
 }
 
 extern "C" fn arithmetic(operands: &mut [[u64; WIDEST / 8]; 2], operator: usize, width: u64, other_width: u64) {
-    let [a, b] = [(0, width as u32), (1, other_width as u32)]
-        .map(|(at, width)| Bits::from_words(width, &operands[at][..words_for(width)]));
-    operands[0].iter_mut().zip(a.binary(WIDE_OPERATORS[operator], &b).words()).for_each(|(out, word)| *out = word);
+    let (op, widths) = (WIDE_OPERATORS[operator], [(0, width as u32), (1, other_width as u32)]);
+    if width.max(other_width) <= 128 {
+        let mask = |width: u32| u128::MAX.unbounded_shr(128 - width);
+        let [a, b] =
+            widths.map(|(at, it)| (u128::from(operands[at][1]) << 64 | u128::from(operands[at][0])) & mask(it));
+        let result = two_word_arithmetic(op, a, b, width as u32) & mask(width as u32);
+        return operands[0][..2].copy_from_slice(&[result as u64, (result >> 64) as u64]);
+    }
+    let [a, b] = widths.map(|(at, width)| Bits::from_words(width, &operands[at][..words_for(width)]));
+    operands[0].iter_mut().zip(a.binary(op, &b).words()).for_each(|(out, word)| *out = word);
+}
+
+/// As [`Bits::binary`] for IPv6 addresses and the like, without allocating. The result is not cut to `width`.
+fn two_word_arithmetic(op: BinaryOp, a: u128, b: u128, width: u32) -> u128 {
+    let distance = b.min(128) as u32;
+    match op {
+        BinaryOp::Mul => a.wrapping_mul(b),
+        BinaryOp::Div => a.checked_div(b).unwrap_or(0),
+        BinaryOp::Rem => a.checked_rem(b).unwrap_or(0),
+        BinaryOp::Shl => a.unbounded_shl(distance),
+        BinaryOp::Shr => a.unbounded_shr(distance),
+        _ => a.unbounded_shl(128 - width).cast_signed().unbounded_shr(128 - width + distance).cast_unsigned(),
+    }
 }
 
 /// The results follow the arguments.
@@ -274,5 +294,29 @@ extern "C" fn wait_for_lock(lock: &AtomicU32) {
             return;
         }
         if attempt < 200 { std::hint::spin_loop() } else { std::thread::yield_now() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn two_word_arithmetic_agrees_with_the_reference() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for round in 0..20_000 {
+            let (operator, width) = (round % WIDE_OPERATORS.len(), rng.u32(1..=128));
+            let widths = [width, if WIDE_OPERATORS[operator].is_shift() { rng.u32(1..=128) } else { width }];
+            let mut operands = [[u64::MAX; WIDEST / 8]; 2];
+            let [a, b] = [0, 1].map(|at| {
+                let value = rng.u128(..).unbounded_shr(if rng.bool() { rng.u32(118..=128) } else { rng.u32(..64) });
+                let bits = Bits::from_words(128, &[value as u64, (value >> 64) as u64]).resize(widths[at], false);
+                operands[at].iter_mut().zip(bits.words()).for_each(|(out, word)| *out = word);
+                bits
+            });
+            arithmetic(&mut operands, operator, width.into(), widths[1].into());
+            let expected = Vec::from_iter(a.binary(WIDE_OPERATORS[operator], &b).words());
+            assert_eq!(operands[0][..words_for(width)], expected, "{a:?} {:?} {b:?}", WIDE_OPERATORS[operator]);
+        }
     }
 }
