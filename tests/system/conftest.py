@@ -18,8 +18,8 @@ os.environ["PATH"] = f"{Path(P4SWITCH).parent}:{os.environ['PATH']}"
 sys.path[:0] = [str(ROOT / "python"), str(ROOT / "examples/mininet")]
 
 
-def sh(command, stdin=None, check=True):
-    done = subprocess.run(shlex.split(command), input=stdin, capture_output=True, text=True, timeout=120)
+def sh(command, stdin=None, check=True, timeout=120):
+    done = subprocess.run(shlex.split(command), input=stdin, capture_output=True, text=True, timeout=timeout)
     assert not check or done.returncode == 0, f"{command}\n{done.stdout}{done.stderr}"
     return done.stdout if check else done
 
